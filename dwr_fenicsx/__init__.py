@@ -1,0 +1,35 @@
+"""Goal-oriented space-time adaptive finite elements, by the dual weighted residual method.
+
+The names below are the whole public API. They load on first use, since FEniCSx is slow to import.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ["InputError", "RunError"],
+    "history": ["Loop"],
+    "problem.domain": ["Domain"],
+    "problem.equation": ["Boundary", "Equation", "Transport"],
+    "problem.goal": ["Ball", "Box", "Goal", "Group"],
+    "problem.problem": ["Case", "Problem", "Time"],
+    "problem.settings": ["Adapt", "Discretisation", "Output", "Solver", "Storage"],
+    "case.load": ["load_case"],
+    "adapt.steps": ["create_grid", "solve_primal", "solve_dual", "estimate", "mark", "refine"],
+    "runner": ["run"],
+    "result": ["Result", "load_result"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Simplices as arrays: measures, clipping, quadrature and refinement. Knows no equation."""

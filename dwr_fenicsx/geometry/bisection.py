@@ -1,0 +1,102 @@
+"""Refinement by ``dolfinx.mesh.refine``, with the same outcome on any ranks and in any units."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+
+from dwr_fenicsx.geometry.simplices import squared_edge_lengths
+from dwr_fenicsx.symbolic.symbols import CELL_NAMES, abstract_mesh
+
+# dolfinx breaks ties between equally long edges by vertex number, which depends on the ranks.
+# Refining a slightly skewed copy leaves no ties.
+_SKEW = np.eye(3) + 1e-4 * np.array([[0, 0.11, 0.047], [0, 1.0, 0.073], [0, 0, 2.37]])
+
+
+def create_mesh(
+    comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, partitioner: Any = None
+) -> dolfinx.mesh.Mesh:
+    """A mesh whose cells stay on the ranks that pass them in. Collective."""
+    domain = ufl.Mesh(abstract_mesh(points.shape[1]).ufl_coordinate_element())
+    if comm.size > 1 and partitioner is None:
+        partitioner = staying(ghosts=False)
+    return dolfinx.mesh.create_mesh(comm, cells, domain, points, partitioner)
+
+
+def staying(ghosts: bool) -> Any:
+    """A partitioner that moves no cell, and may share cells with the owners of their neighbours."""
+
+    def destinations(comm: MPI.Comm, parts: int, graph: Any, ghosting: bool) -> Any:
+        count = graph.num_nodes
+        ends = np.cumsum(comm.allgather(count))
+        cell = np.repeat(np.arange(count), np.diff(graph.offsets))
+        owner = np.searchsorted(ends, graph.array, side="right")
+        foreign = (owner != comm.rank) & ghosting
+        cell, owner = np.divmod(np.unique(cell[foreign] * parts + owner[foreign]), parts)
+        offsets = np.concatenate([[0], np.cumsum(1 + np.bincount(cell, minlength=count))])
+        ranks = np.full(offsets[-1], comm.rank, dtype=np.int32)
+        ranks[cell + 1 + np.arange(len(cell))] = owner
+        return dolfinx.cpp.graph.AdjacencyList_int32(ranks, offsets.astype(np.int32))
+
+    mode = dolfinx.mesh.GhostMode.shared_facet if ghosts else dolfinx.mesh.GhostMode.none
+    return dolfinx.mesh.create_cell_partitioner(destinations, mode, 2)
+
+
+def cell_vertices(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+    """The geometry nodes of each local cell, ghosts last."""
+    geometry = mesh.geometry
+    return geometry.dofmaps[0] if hasattr(geometry, "dofmaps") else geometry.dofmap
+
+
+class Refinement:
+    """A mesh in the course of being refined. Cells stay on their ranks; all is collective."""
+
+    def __init__(
+        self, comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, origin: np.ndarray
+    ) -> None:
+        self.dimension = dimension = points.shape[1]
+        self._origin, self._skew = origin, _SKEW[:dimension, :dimension]
+        self._mesh = create_mesh(comm, (points - origin) @ self._skew, cells)
+        first = comm.exscan(len(cells)) or 0
+        self.source = np.asarray(self._mesh.topology.original_cell_index) - first
+        """For each cell, the cell passed in that it is a part of."""
+
+    def _points(self) -> np.ndarray:
+        return self._mesh.geometry.x[:, : self.dimension] @ np.linalg.inv(self._skew) + self._origin
+
+    def corners(self) -> np.ndarray:
+        return self._points()[cell_vertices(self._mesh)]
+
+    def split(self, bisect: np.ndarray, divide: np.ndarray) -> np.ndarray:
+        """Halve the longest edge of some cells and all edges of others; return the parents."""
+        mesh, dimension = self._mesh, self.dimension
+        mesh.topology.create_entities(1)
+        mesh.topology.create_connectivity(dimension, 1)
+        edges = mesh.topology.connectivity(dimension, 1).array
+        edges = edges.reshape(-1, dimension * (dimension + 1) // 2)
+        corners = mesh.geometry.x[cell_vertices(mesh)[bisect]]
+        longest = _edge_numbers(dimension)[squared_edge_lengths(corners).argmax(axis=1)]
+        marked = np.union1d(edges[bisect, longest], edges[divide]).astype(np.int32)
+        self._mesh, parents, _ = dolfinx.mesh.refine(mesh, marked, partitioner=None)
+        # The parents are listed in the order in which the cells were made, not as now numbered.
+        first = mesh.comm.exscan(len(parents)) or 0
+        parents = parents[np.asarray(self._mesh.topology.original_cell_index) - first]
+        self.source = self.source[parents]
+        return parents
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """This rank's points, and its cells in global point numbers."""
+        nodes = self._mesh.geometry.index_map()
+        cells = cell_vertices(self._mesh)
+        numbers = nodes.local_to_global(cells.ravel()).reshape(cells.shape)
+        return self._points()[: nodes.size_local], numbers
+
+
+def _edge_numbers(dimension: int) -> np.ndarray:
+    """dolfinx's local number of each edge, in the order of ``edges_of``."""
+    edges = basix.topology(basix.CellType[CELL_NAMES[dimension]])[1]
+    return np.array(sorted(range(len(edges)), key=lambda i: sorted(edges[i])))

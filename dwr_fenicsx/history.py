@@ -1,0 +1,62 @@
+"""What a run reports: one record per loop, and the whole."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Status = Literal["converged", "limit", "running", "interrupted", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loop:
+    """One pass of solve and estimate. ``None`` stands for what is not known.
+
+    ``estimate`` approximates J(u) - J(u_h), signed, and is the sum of its time, space and data
+    parts. ``bound`` is the unsigned figure that the stopping rule holds against ``tolerance``,
+    the absolute tolerance in force. ``phases`` holds this loop's seconds by phase.
+    """
+
+    loop: int
+    slabs: int
+    meshes: int
+    max_cells: int
+    dofs: int
+    value: float
+    estimate: float
+    estimate_time: float
+    estimate_space: float
+    estimate_data: float
+    bound: float
+    tolerance: float | None
+    corrected: float | None
+    error: float | None
+    effectivity: float | None
+    seconds: float
+    ranks_per_slab: int = 1
+    phases: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SlabSummary:
+    """Where a slab lies, and the cells of its mesh."""
+
+    start: float
+    end: float
+    cells: int
+
+
+@dataclass(kw_only=True)
+class History:
+    """A run so far; every rank holds the same. ``grids[i]`` is the grid of ``loops[i]``."""
+
+    status: Status = "running"
+    reason: str = ""
+    name: str = "case"
+    title: str = ""
+    goal: str = "l2_error"
+    stationary: bool = False
+    ranks: int = 1
+    loops: list[Loop] = field(default_factory=list)
+    grids: list[list[SlabSummary]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    case: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""UFL expressions as scalar graphs: evaluated at any points, differentiated and bounded."""
