@@ -1,0 +1,103 @@
+"""One function per command. Each imports what it needs, so that the quick ones stay quick."""
+
+import gc
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dwr_fenicsx.cli import launch
+from dwr_fenicsx.failure import failing_together
+from dwr_fenicsx.output.streams import say, write
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from dwr_fenicsx.problem.problem import Case
+
+
+def _load(arguments: Namespace, comm: "MPI.Comm") -> "Case":
+    with failing_together(comm):
+        import dwr_fenicsx.adapt.loop  # noqa: F401  (while the garbage collector is still off)
+        from dwr_fenicsx.case.load import load_case
+
+        gc.freeze()
+        gc.enable()
+        return load_case(arguments.case, arguments.overrides)
+
+
+def run(arguments: Namespace) -> int:
+    comm = launch.start_mpi()
+    case = _load(arguments, comm)
+    from dwr_fenicsx.output.console import Console
+    from dwr_fenicsx.runner import execute
+
+    output = Path(arguments.output or Path("results", case.name))
+    speaks = comm.rank == 0 and not arguments.quiet
+    console = Console(terminal=launch.on_terminal()) if speaks else None
+    result = execute(case, comm, output, console=console, started=arguments.started)
+    if result.status == "converged":
+        return 0
+    if comm.rank == 0 and arguments.quiet:
+        say(f"not converged: {result.reason}", sys.stderr)
+    return 3
+
+
+def check(arguments: Namespace) -> int:
+    comm = launch.start_mpi()
+    case = _load(arguments, comm)
+    from dwr_fenicsx.case.describe import describe
+    from dwr_fenicsx.runner import first_grid
+
+    with failing_together(comm):
+        first_grid(case, comm).close()
+        if comm.rank == 0:
+            say(describe(case).rstrip("\n"))
+    return 0
+
+
+def new(arguments: Namespace) -> int:
+    from dwr_fenicsx.case.examples import copy_example, list_examples
+
+    if arguments.example is None:
+        examples = list_examples()
+        width = max(map(len, examples))
+        for name, title in examples.items():
+            say(f"{name:{width}}  {title}")
+        say("\nCopy one here with: dwr-fenicsx new NAME")
+        return 0
+    names = [path.name for path in copy_example(arguments.example, Path.cwd())]
+    say(f"Wrote {', '.join(names)}. Solve it with: dwr-fenicsx run {names[0]}")
+    return 0
+
+
+def convert(arguments: Namespace) -> int:
+    launch.require_dolfinx()
+    gc.enable()
+    from dwr_fenicsx.case.convert import convert as as_case_file
+
+    # TOML is UTF-8, whatever the locale.
+    write(as_case_file(arguments.case, arguments.overrides).rstrip("\n") + "\n", encoding="utf-8")
+    return 0
+
+
+def report(arguments: Namespace) -> int:
+    from dwr_fenicsx.output.report import redraw_report
+
+    say(f"Wrote {redraw_report(Path(arguments.folder))}")
+    return 0
+
+
+def version(arguments: Namespace) -> int:
+    from dwr_fenicsx.output.versions import installed_versions
+
+    for name, number in installed_versions().items():
+        say(f"{name} {number}")
+    return 0
+
+
+BY_NAME: dict[str, Callable[[Namespace], int]] = {
+    command.__name__: command for command in (run, check, new, convert, report, version)
+}
+COLLECTIVE = ("run", "check")

@@ -1,0 +1,127 @@
+"""An error on any rank ends all ranks, with one message and no hang."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, NoReturn
+
+from dwr_fenicsx.errors import InputError, RunError
+from dwr_fenicsx.output.streams import say
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+PATIENCE = 3.0
+"""Seconds that a failed rank waits for the others, which may be stuck in a collective call."""
+_EXPECTED = (InputError, RunError, OSError, MemoryError, KeyboardInterrupt)
+
+
+def exit_code(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return 3
+    return 2 if isinstance(error, InputError) else 1
+
+
+def explain(error: BaseException) -> str:
+    """The cause, in a user's words."""
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, MemoryError):
+        return "out of memory; lower adapt.max_dofs, set storage.memory, or use more nodes"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) if isinstance(error, _EXPECTED) else f"{type(error).__name__}: {error}"
+
+
+def complain(error: BaseException) -> None:
+    """Print the one message. Only a fault in the program itself earns a traceback."""
+    say(f"error: {_message(error)}", sys.stderr)
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, _EXPECTED):
+        return explain(error)
+    from traceback import format_exception
+
+    return f"{explain(error)}\n{''.join(format_exception(error)).rstrip()}"
+
+
+@contextmanager
+def failing_together(
+    comm: "MPI.Comm", record: Callable[[BaseException], None] = lambda error: None
+) -> Iterator[None]:
+    """Leave this block on all ranks in the same way. Collective.
+
+    If a rank fails and the others reach the end of the block soon, all raise. If they do not, one
+    rank prints the message and aborts the job. Either way, exactly one rank calls ``record``.
+    """
+    side = comm.Dup()
+    error: BaseException | None = None
+    try:
+        yield
+    except BaseException as raised:
+        error = raised
+    if error is None:
+        side.Ibarrier().Wait()
+    elif not _all_arrive(side):
+        _abort(comm, error, record)
+    outcomes = side.allgather(error and _portable(error))
+    failed = [rank for rank, outcome in enumerate(outcomes) if outcome is not None]
+    for rank in failed:
+        if rank < side.rank:
+            side.Recv(bytearray(), source=rank)
+    if failed:
+        error = error or outcomes[failed[0]]
+        if side.rank == 0:
+            with suppress(OSError):
+                record(error)
+        side.Barrier()
+    side.Free()
+    if error is not None:
+        raise error
+
+
+def on_first_rank[T](comm: "MPI.Comm", action: Callable[[], T]) -> T | None:
+    """Do something on rank 0 alone; if that fails, raise on all ranks. Collective."""
+    try:
+        outcome = action() if comm.rank == 0 else None
+    except Exception as error:
+        comm.bcast(_portable(error))
+        raise
+    if (failure := comm.bcast(None)) is not None:
+        raise failure
+    return outcome
+
+
+def _portable(error: BaseException) -> BaseException:
+    """An error that other ranks can receive and raise."""
+    return error if type(error) in _EXPECTED else RunError(_message(error))
+
+
+def _all_arrive(side: "MPI.Comm") -> bool:
+    """Wait for the other ranks. The lowest rank that has failed is the first to give up."""
+    for higher in range(side.rank + 1, side.size):
+        side.Isend(b"", higher).Free()
+    arrived, since = side.Ibarrier(), time.monotonic()
+    while not arrived.Test():
+        if time.monotonic() - since > PATIENCE * (10 if side.Iprobe() else 1):
+            return False
+        with suppress(KeyboardInterrupt):
+            time.sleep(0.005)
+    return True
+
+
+def _abort(
+    comm: "MPI.Comm", error: BaseException, record: Callable[[BaseException], None]
+) -> NoReturn:
+    try:
+        with suppress(OSError):
+            record(error)
+        complain(error)
+        time.sleep(0.2)  # the launcher drops what it has not yet passed on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
+    finally:
+        comm.Abort(exit_code(error))
+        os._exit(exit_code(error))

@@ -1,0 +1,1 @@
+"""Tables, result files, ParaView series, plots and the report. Only reads results."""

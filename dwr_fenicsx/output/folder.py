@@ -1,0 +1,102 @@
+"""The output folder: one run at a time, and no file removed that a run did not write."""
+
+import errno
+import fcntl
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.output.record import RESULT, read_record
+
+CSV, TEX, REPORT, FRAMES = "convergence.csv", "convergence.tex", "report.html", "report.npz"
+_LOCK = ".lock"
+_SERIES = {f"{name}.pvd": name for name in ("primal", "dual")}
+
+
+class OutputFolder:
+    """A folder that this process holds until ``release``, or until it dies.
+
+    Raises InputError unless the run ``name`` can write ``files`` there and lose nothing by it.
+    """
+
+    def __init__(self, path: Path, name: str, files: Iterable[str]) -> None:
+        self.path = path
+        self._lock: int | None = None
+        self._created: list[Path] = []
+        try:
+            self._created = [folder for folder in (path, *path.parents) if not folder.exists()]
+            path.mkdir(parents=True, exist_ok=True)
+            self._take_lock()
+            self._earlier = set(self._earlier_files(name))
+            if foreign := sorted(set(self._present(files)) - self._earlier):
+                raise self._refusal(f"holds {foreign[0].relative_to(path)}, which no run wrote")
+        except (OSError, InputError) as error:
+            self.release()
+            if isinstance(error, InputError):
+                raise
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise self._refusal(f"cannot be written ({cause})") from None
+
+    def clear(self) -> None:
+        """Remove the earlier run, except for result.json, which is about to be replaced."""
+        for file in self._earlier:
+            file.unlink(missing_ok=True)
+        parents = {parent for file in self._earlier for parent in file.parents}
+        _remove_if_empty(sorted((p for p in parents if self.path in p.parents), reverse=True))
+
+    def release(self) -> None:
+        if self._lock is not None:
+            with suppress(OSError):
+                (self.path / _LOCK).unlink()
+            os.close(self._lock)
+            self._lock = None
+        _remove_if_empty(self._created)
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(None, f"the output folder {cause}; choose another", str(self.path))
+
+    def _take_lock(self) -> None:
+        while self._lock is None:
+            lock = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                # Any other error is from a file system without locks, as some clusters mount.
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    os.close(lock)
+                    raise self._refusal("is in use by another run") from None
+            if os.fstat(lock).st_nlink:
+                self._lock = lock
+            else:  # its holder removed it just now
+                os.close(lock)
+
+    def _earlier_files(self, name: str) -> Iterator[Path]:
+        if not os.path.lexists(self.path / RESULT):
+            return
+        try:
+            earlier = read_record(self.path)
+        except InputError as error:
+            raise self._refusal(f"holds a {RESULT} that {error.cause}") from None
+        if earlier.history.loops and earlier.history.name != name:
+            raise self._refusal(f"holds the results of another case, {earlier.history.name}")
+        yield from self._present(earlier.files)
+
+    def _present(self, files: Iterable[str]) -> Iterator[Path]:
+        """Those of the named files that exist, with the frames that belong to a series."""
+        for file in {CSV, TEX, REPORT, FRAMES, *_SERIES}.intersection(files):
+            if os.path.lexists(self.path / file):
+                yield self.path / file
+            if series := _SERIES.get(file):
+                ours = rf"{series}_loop_\d+\.pvd|fields/loop_\d+/{series}_\d+(_\d+)?\.p?vtu"
+                for path in (*self.path.glob("*.pvd"), *self.path.glob("fields/*/*")):
+                    if re.fullmatch(ours, path.relative_to(self.path).as_posix()):
+                        yield path
+
+
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

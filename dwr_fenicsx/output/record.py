@@ -1,0 +1,93 @@
+"""result.json: a run's numbers, written after every loop and read back by later releases."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.history import History, Loop, SlabSummary
+from dwr_fenicsx.output.files import replace_file
+
+FORMAT = 1
+RESULT = "result.json"
+_PLAIN = ("status", "reason", "name", "title", "goal", "stationary", "ranks", "notes", "versions")
+
+
+@dataclass
+class Record:
+    """A history, the run's seconds in all and by phase, and the names of the files it writes."""
+
+    history: History
+    seconds: float = 0.0
+    phases: dict[str, float] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)
+
+
+def write_record(folder: Path, record: Record) -> None:
+    history = record.history
+    loose = {
+        "format": FORMAT,
+        **{key: getattr(history, key) for key in _PLAIN},
+        "seconds": record.seconds,
+        "phases": record.phases,
+        "files": record.files,
+        "case": history.case,
+    }
+    lists = {
+        "loops": [_strict(vars(loop)) for loop in history.loops],
+        "slabs": [vars(slab) for grid in history.grids[-1:] for slab in grid],
+        "grids": [
+            {"times": [grid[0].start, *(s.end for s in grid)], "cells": [s.cells for s in grid]}
+            for grid in history.grids
+        ],
+    }
+    # One line per key or list entry: readable, and json's own indenting is ten times slower.
+    encode = json.JSONEncoder(allow_nan=False, default=_builtin).encode
+    lines = [f'"{key}": {encode(_strict(value))}' for key, value in loose.items()]
+    for key, entries in lists.items():
+        lines.append(f'"{key}": [' + ",".join(f"\n    {encode(e)}" for e in entries) + "\n  ]")
+    replace_file(folder / RESULT, "{\n  " + ",\n  ".join(lines) + "\n}\n")
+
+
+def _builtin(value: Any) -> Any:
+    return _strict(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def _strict(value: Any) -> Any:
+    """``value`` with null for the numbers that JSON lacks."""
+    if isinstance(value, Mapping):
+        return {str(key): _strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_record(folder: Path) -> Record:
+    """Raises InputError if the folder holds no result that this release can read."""
+    path = folder / RESULT
+    try:
+        stored = json.loads(path.read_bytes())
+        if (found := stored["format"]) <= FORMAT:
+            return _record(stored)
+        cause = f"has format {found}, and this release reads up to {FORMAT}; update dwr-fenicsx"
+    except OSError as error:
+        cause = f"cannot be read ({error.strerror}); is this a run's output folder?"
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        cause = "is damaged, or is not a result of dwr-fenicsx"
+    raise InputError(None, cause, str(path))
+
+
+def _record(stored: dict[str, Any]) -> Record:
+    history = History(**{key: stored[key] for key in (*_PLAIN, "case")})
+    for entry in stored["loops"]:
+        known = {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
+        lost = {f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None}
+        history.loops.append(Loop(**known | lost))
+    for grid in stored["grids"]:
+        slabs = zip(pairwise(grid["times"]), grid["cells"], strict=True)
+        history.grids.append([SlabSummary(start, end, cells) for (start, end), cells in slabs])
+    return Record(history, stored["seconds"], dict(stored["phases"]), list(stored["files"]))

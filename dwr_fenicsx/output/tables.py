@@ -1,0 +1,96 @@
+"""The convergence table as CSV, LaTeX and HTML."""
+
+import re
+from dataclasses import fields
+from html import escape
+
+from dwr_fenicsx.history import History, Loop
+from dwr_fenicsx.output.streams import printable
+from dwr_fenicsx.output.summary import answer, columns, particulars, verdict
+
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # pdfLaTeX reads accented letters, but none of these.
+    **{
+        sign: f"\\ensuremath{{\\{name}}}"
+        for sign, name in zip(
+            "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ∂∇∞≤≥≈",
+            re.findall(
+                r"\w+",
+                """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi
+                rho sigma tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma
+                Phi Psi Omega partial nabla infty leq geq approx""",
+            ),
+            strict=True,
+        )
+    },
+}
+
+
+def as_csv(history: History) -> str:
+    """Every number of every loop, in full precision; what is unknown is left empty."""
+    names = [field.name for field in fields(Loop) if field.name != "phases"]
+    rows = [[getattr(loop, name) for name in names] for loop in history.loops]
+    return "".join(
+        ",".join("" if value is None else str(value) for value in row) + "\n"
+        for row in (names, *rows)
+    )
+
+
+def as_latex(history: History) -> str:
+    """A table to ``\\input``, which needs no package."""
+    shown = [column for column in columns(history) if column.field != "seconds"]
+    caption = " ".join(printable(history.title or history.name).split())
+    rows = [[_latex_number(column.text(loop)) for column in shown] for loop in history.loops]
+    lines = [
+        r"\begin{table}",
+        r"\centering\small",
+        rf"\caption{{{caption.translate(str.maketrans(_LATEX))}}}",
+        rf"\begin{{tabular}}{{{'r' * len(shown)}}}",
+        r"\hline",
+        " & ".join(column.heading for column in shown) + r" \\",
+        r"\hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_number(text: str) -> str:
+    if text == "-":
+        return "--"
+    digits, _, exponent = text.replace(",", r"\,").partition("e")
+    return rf"${digits} \cdot 10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
+
+
+def html_text(text: str) -> str:
+    return escape(printable(text))
+
+
+def as_html(history: History) -> str:
+    shown = columns(history)
+    head = "".join(f"<th>{column.heading}</th>" for column in shown)
+    rows = ("".join(f"<td>{c.text(loop)}</td>" for c in shown) for loop in history.loops)
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+
+
+def html_summary(history: History) -> str:
+    """The answer above the table, for a notebook."""
+    lines = [
+        html_text(history.title or history.name),
+        f"<strong>{html_text(answer(history))}</strong> {', '.join(particulars(history))}",
+        html_text(verdict(history)),
+        *(f"<em>{html_text(note)}</em>" for note in history.notes),
+    ]
+    # These classes keep Jupyter from reading dollar signs as mathematics.
+    text = f'<p class="tex2jax_ignore mathjax_ignore">{"<br>".join(lines)}</p>'
+    return f"<div>{text}\n{as_html(history)}</div>"

@@ -1,0 +1,114 @@
+"""What a run returns, and what a finished run's folder opens as."""
+
+import os
+import weakref
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dwr_fenicsx.errors import InputError, RunError
+from dwr_fenicsx.history import Loop, SlabSummary, Status
+from dwr_fenicsx.output.record import RESULT, Record, read_record
+from dwr_fenicsx.output.summary import answer
+from dwr_fenicsx.output.tables import html_summary
+
+if TYPE_CHECKING:
+    from dolfinx.fem import Function
+
+    from dwr_fenicsx.grid.grid import Grid
+
+
+class Result:
+    """A run's answer and history. The numbers are those of its last loop, on every rank."""
+
+    def __init__(
+        self, record: Record, *, grid: "Grid | None" = None, folder: Path | None = None
+    ) -> None:
+        self._record, self._history, self._grid = record, record.history, grid
+        self._folder = folder and folder.absolute()
+        # Closing is collective, which garbage collection is only on one rank.
+        if grid is not None and grid.comm.size == 1:
+            weakref.finalize(self, grid.close).atexit = False
+
+    @property
+    def status(self) -> Status:
+        """Only "converged" says that the stopping rule was met."""
+        return self._history.status
+
+    @property
+    def reason(self) -> str:
+        """Why the run ended."""
+        return self._history.reason
+
+    @property
+    def value(self) -> float:
+        """The goal's value J(u_h), or the error norm for an l2_error goal."""
+        return self._last.value
+
+    @property
+    def estimate(self) -> float:
+        """The signed estimate of J(u) - J(u_h)."""
+        return self._last.estimate
+
+    @property
+    def corrected(self) -> float | None:
+        """Value plus estimate; an l2_error goal has none."""
+        return self._last.corrected
+
+    @property
+    def error(self) -> float | None:
+        """The true error, where the exact solution is known."""
+        return self._last.error
+
+    @property
+    def loops(self) -> list[Loop]:
+        return list(self._history.loops)
+
+    @property
+    def slabs(self) -> list[SlabSummary]:
+        return [slab for grid in self._history.grids[-1:] for slab in grid]
+
+    @property
+    def notes(self) -> list[str]:
+        """Remarks that the command line would have printed."""
+        return list(self._history.notes)
+
+    @property
+    def phases(self) -> dict[str, float]:
+        """The whole run's seconds by phase."""
+        return dict(self._record.phases)
+
+    def solution(self, t: float | None = None) -> "Function":
+        """The primal solution at time ``t``, by default at the end. Collective."""
+        if self._grid is None or not self._grid.solved:
+            raise RunError("this result holds no solution")
+        from dwr_fenicsx.grid.fields import solution
+
+        return solution(self._grid, self._grid.slabs[-1].end if t is None else t)
+
+    def close(self) -> None:
+        """Free the solution's meshes and solvers; the numbers stay. Collective."""
+        if self._grid is not None:
+            self._grid.close()
+            self._grid = None
+
+    @property
+    def _last(self) -> Loop:
+        if not self._history.loops:
+            raise RunError(f"no loop was completed (status: {self.status})")
+        return self._history.loops[-1]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self._history.name}, {self.status}: {answer(self._history)}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary(self._history)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open the results that a run wrote into ``folder``."""
+    path = Path(folder)
+    if path.name == RESULT and path.is_file():
+        path = path.parent
+    if not path.is_dir():
+        raise InputError(None, "no such folder", str(path))
+    return Result(read_record(path), folder=path)
