@@ -56,11 +56,13 @@ class Refinement:
     """A mesh in the course of being refined. Cells stay on their ranks; all is collective."""
 
     def __init__(
-        self, comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, origin: np.ndarray
+        self, comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, planes: list[np.ndarray]
     ) -> None:
+        """``planes`` lists, per axis and sorted, the coordinates that must be kept to the bit."""
         self.dimension = dimension = points.shape[1]
-        self._origin, self._skew = origin, _SKEW[:dimension, :dimension]
-        self._mesh = create_mesh(comm, (points - origin) @ self._skew, cells)
+        self._planes, self._skew = planes, _SKEW[:dimension, :dimension]
+        self._origin = np.array([known[0] for known in planes])
+        self._mesh = create_mesh(comm, (points - self._origin) @ self._skew, cells)
         first = comm.exscan(len(cells)) or 0
         self.source = np.asarray(self._mesh.topology.original_cell_index) - first
         """For each cell, the cell passed in that it is a part of."""
@@ -93,7 +95,13 @@ class Refinement:
         nodes = self._mesh.geometry.index_map()
         cells = cell_vertices(self._mesh)
         numbers = nodes.local_to_global(cells.ravel()).reshape(cells.shape)
-        return self._points()[: nodes.size_local], numbers
+        points = self._points()[: nodes.size_local]
+        size = max(np.ptp(known) for known in self._planes)
+        for column, known in zip(points.T, self._planes, strict=True):
+            nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, column)]
+            rounding = 1e-14 * size + 2 * np.spacing(np.abs(nearest))
+            np.copyto(column, nearest, where=np.abs(column - nearest) <= rounding)
+        return points, numbers
 
 
 def _edge_numbers(dimension: int) -> np.ndarray:

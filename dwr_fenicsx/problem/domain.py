@@ -75,6 +75,11 @@ class Domain:
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
 
     @cached_property
+    def planes(self) -> list[np.ndarray]:
+        """The distinct coordinates along each axis."""
+        return [np.unique(column) for column in self.points.T]
+
+    @cached_property
     def exterior(self) -> tuple[np.ndarray, np.ndarray]:
         """The cell and the local number of each boundary facet."""
         return exterior_facets(self.cells)
@@ -113,7 +118,7 @@ class Domain:
             return self
         from dwr_fenicsx.geometry.bisection import MPI, Refinement
 
-        refinement = Refinement(MPI.COMM_SELF, self.points, self.cells, self.points[0])
+        refinement = Refinement(MPI.COMM_SELF, self.points, self.cells, self.planes)
         for _ in range(times):
             refinement.split(np.arange(0), np.arange(len(refinement.source)))
         source, (points, cells) = refinement.source, refinement.arrays()

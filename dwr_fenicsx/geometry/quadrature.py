@@ -1,0 +1,262 @@
+"""Integrals of expressions over cells or facets, at many times at once.
+
+Simplices on which an expression is smooth take one Gauss rule. The others are cut into pieces
+first, so that no jump, narrow peak or small region is missed.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.geometry.cutting import FINE, Cutter, Fineness, Pieces, box_of
+from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
+from dwr_fenicsx.geometry.simplices import barycentric_gradients, facets_of, measures
+from dwr_fenicsx.symbolic.features import features, is_plane, straddles, too_steep
+from dwr_fenicsx.symbolic.graph import NORMAL, ONE, SPACE, Node, evaluate, ordered
+from dwr_fenicsx.symbolic.intervals import bounds
+
+BATCH_POINTS = 16_000  # keeps numpy's temporaries in the processor's cache
+_KEPT_POINTS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Cells or facets to integrate over: the cell of each, its corners, and its own variables."""
+
+    cell: np.ndarray
+    corners: np.ndarray
+    variables: Mapping[str, np.ndarray]
+    side: np.ndarray | None = None
+
+    @classmethod
+    def of_cells(cls, corners: np.ndarray, variables: Mapping[str, np.ndarray]) -> "Patches":
+        return cls(np.arange(len(corners)), corners, variables)
+
+    def facets(
+        self, cell: np.ndarray, side: np.ndarray, variables: Mapping[str, np.ndarray]
+    ) -> "Patches":
+        """Some facets of these cells; they also know their outward normals."""
+        inward = barycentric_gradients(self.corners[cell])[np.arange(len(cell)), side]
+        normals = -inward / np.linalg.norm(inward, axis=1, keepdims=True)
+        known = {name: value[cell] for name, value in self.variables.items()}
+        known |= {**variables, **dict(zip(NORMAL, normals.T, strict=False))}
+        vertices = facets_of(self.corners.shape[1])[side]
+        return Patches(cell, self.corners[cell[:, None], vertices], known, side)
+
+    @cached_property
+    def measures(self) -> np.ndarray:
+        return measures(self.corners)
+
+    @cached_property
+    def box(self) -> dict[str, Any]:
+        return {**self.variables, **box_of(self.corners)}
+
+    def as_pieces(self, chosen: np.ndarray) -> Pieces:
+        identity = np.eye(self.corners.shape[2] + 1)
+        if self.side is None:
+            within = np.broadcast_to(identity, (len(chosen), *identity.shape))
+        else:
+            within = identity[facets_of(len(identity))[self.side[chosen]]]
+        corners = np.concatenate([self.corners[chosen], within], axis=2)
+        return Pieces(np.arange(len(chosen)), corners, np.ones(len(chosen)))
+
+
+@dataclass(eq=False)
+class _Batch:
+    """Simplices with one rule. Values on them are shaped (times, simplices, points)."""
+
+    patch: np.ndarray
+    size: np.ndarray
+    variables: dict[str, np.ndarray]
+    points: np.ndarray  # barycentric in the cell: (points, d + 1), or that for each simplex
+    time: np.ndarray | None = None  # for each simplex, if it exists at one time only
+    tables: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def table(self, functions: Basis) -> np.ndarray:
+        if functions.degree not in self.tables:
+            self.tables[functions.degree] = functions.at(self.points)
+        return self.tables[functions.degree]
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """A finite element function at each of the times: ``values[time, dofmap[cell]]``."""
+
+    values: np.ndarray
+    dofmap: np.ndarray
+    basis: Basis
+
+
+class Quadrature:
+    """A rule for some expressions on some patches, within a region if one is given."""
+
+    def __init__(
+        self,
+        patches: Patches,
+        integrands: Sequence[Node],
+        degree: int,
+        fineness: Fineness = FINE,
+        region: Node | None = None,
+    ) -> None:
+        self.patches, self._integrands = patches, tuple(integrands)
+        self._fineness, self._region = fineness, region
+        self._points, self._weights = gauss_rule(patches.corners.shape[1] - 1, degree)
+        self._found = features((*integrands, region or ONE), True)
+        self._watched = [*self._found.arguments, *self._found.levels, region or ONE]
+        self._needed = {n.value for n in ordered((*integrands, *self._watched)) if not n.args}
+        self._kept: list[_Batch] | None = None
+
+    def moments(
+        self,
+        times: np.ndarray,
+        tests: Sequence[Basis],
+        functions: Mapping[str, Discrete] | None = None,
+    ) -> list[np.ndarray]:
+        """Each integrand against each function of its basis, shaped (times, patches, basis)."""
+        count = len(self.patches.cell)
+        results = [np.zeros((len(times), count, test.size)) for test in tests]
+        for batch in self._batches(times) if count else ():
+            when = np.arange(len(times))[:, None] if batch.time is None else batch.time[None]
+            values = {**batch.variables, "t": times[when][..., None]}
+            for name, function in (functions or {}).items():
+                values[name] = self._interpolated(function, batch)
+            found = evaluate(self._integrands, values)
+            for result, value, test in zip(results, found, tests, strict=True):
+                self._add(result, batch, when, value, test)
+        return results
+
+    def _interpolated(self, function: Discrete, batch: _Batch) -> np.ndarray:
+        dofs = function.dofmap[self.patches.cell[batch.patch]]
+        if batch.time is None:
+            local = function.values[:, dofs]
+        else:
+            local = function.values[batch.time[:, None], dofs][None]
+        table = batch.table(function.basis)
+        return local @ table.T if table.ndim == 2 else np.einsum("tmb,mqb->tmq", local, table)
+
+    def _add(
+        self, result: np.ndarray, batch: _Batch, when: np.ndarray, value: Any, test: Basis
+    ) -> None:
+        shape = np.broadcast_shapes(np.shape(value), (1, len(batch.patch), len(self._weights)))
+        value = np.broadcast_to(value, shape)
+        table = batch.table(test) if test.degree else np.ones((len(self._weights), 1))
+        with np.errstate(all="ignore"):
+            if table.ndim == 2:
+                local = value @ (self._weights[:, None] * table)
+            else:
+                local = ((value * self._weights).transpose(1, 0, 2) @ table).transpose(1, 0, 2)
+            local *= batch.size[:, None]
+            if batch.points.ndim == 2:  # whole cells: each occurs once
+                result[when if batch.time is not None else slice(None), batch.patch] += local
+                return
+            rows = (when * result.shape[1] + batch.patch)[..., None]
+            places = rows * test.size + np.arange(test.size)
+            np.add.at(result.reshape(-1), places.ravel(), np.broadcast_to(local, places.shape).ravel())
+
+    def _batches(self, times: np.ndarray) -> Iterator[_Batch]:
+        if self._kept is not None:
+            yield from self._kept
+        elif any(node.varies_in_time for node in self._watched):
+            yield from self._moving(times)
+        else:
+            smooth, rough, _ = self._sorted({})
+            pieces = self._cut(rough, {})
+            batches = self._made(len(times), smooth, rough[pieces.item], pieces)
+            if (len(smooth) + len(pieces)) * len(self._weights) > _KEPT_POINTS:
+                yield from batches
+            else:
+                self._kept = list(batches)
+                yield from self._kept
+
+    def _moving(self, times: np.ndarray) -> Iterator[_Batch]:
+        smooth, rough, subdivides = self._sorted({"t": (times.min(), times.max())})
+        yield from self._whole(smooth, len(times))
+        # Subdivision has a budget, so it takes few times at once.
+        step = 2 if subdivides else max(100_000 // (len(rough) + 1), 1)
+        for first in range(0, len(times) if len(rough) else 0, step):
+            chosen = np.arange(first, min(first + step, len(times)))
+            time, patch = np.repeat(chosen, len(rough)), np.tile(rough, len(chosen))
+            pieces = self._cut(patch, {"t": times[time]})
+            yield from self._made(1, patch[:0], patch[pieces.item], pieces, time[pieces.item])
+
+    def _sorted(self, time: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Of the patches in the region: those to take whole, those to cut, and if finely."""
+        *hulls, (_, may_be_inside) = bounds(self._watched, self.patches.box | time)
+        steep, levels = self._found.steep, self._found.levels
+        rough = np.zeros(len(self.patches.cell), dtype=bool)
+        for node, hull in zip(steep, hulls, strict=False):
+            rough |= too_steep(node.op, hull, self._fineness.span)
+        inside = np.broadcast_to(may_be_inside > 0.5, rough.shape)
+        subdivides = bool((rough & inside).any()) or not all(map(is_plane, levels))
+        for hull in hulls[len(steep) :]:
+            rough |= straddles(hull)
+        if self._region is not None:
+            middles = dict(zip(SPACE, self.patches.corners.mean(axis=1).T, strict=False))
+            ((always, ever),) = bounds([self._region], {**self.patches.variables, **middles, **time})
+            rough |= (always < 0.5) & (ever > 0.5)
+            inside = inside & (rough | (always > 0.5))
+        return np.flatnonzero(inside & ~rough), np.flatnonzero(inside & rough), subdivides
+
+    def _cut(self, patch: np.ndarray, time: dict[str, np.ndarray]) -> Pieces:
+        pieces = self.patches.as_pieces(patch)
+        if not len(patch):
+            return pieces
+        variables = {name: value[patch] for name, value in self._variables.items()} | time
+        return Cutter(self._found, variables, self._fineness).cut(pieces, self._region)
+
+    @cached_property
+    def _variables(self) -> dict[str, np.ndarray]:
+        return {k: value for k, value in self.patches.variables.items() if k in self._needed}
+
+    def _made(
+        self,
+        times: int,
+        smooth: np.ndarray,
+        patch: np.ndarray,
+        pieces: Pieces,
+        time: np.ndarray | None = None,
+    ) -> Iterator[_Batch]:
+        yield from self._whole(smooth, times)
+        whole = (pieces.share == 1) & (self.patches.side is None)
+        yield from self._whole(patch[whole], times, None if time is None else time[whole])
+        for part in self._parts(np.flatnonzero(~whole), times):
+            yield self._of_pieces(patch[part], pieces[part], None if time is None else time[part])
+
+    def _whole(
+        self, patch: np.ndarray, times: int, time: np.ndarray | None = None
+    ) -> Iterator[_Batch]:
+        for part in self._parts(np.arange(len(patch)), times):
+            own, when = patch[part], None if time is None else time[part]
+            if self.patches.side is None:
+                variables = self._placed(own, self.patches.corners[own])
+                yield _Batch(own, self.patches.measures[own], variables, self._points, when)
+            else:
+                yield self._of_pieces(own, self.patches.as_pieces(own), when)
+
+    def _of_pieces(self, patch: np.ndarray, pieces: Pieces, time: np.ndarray | None) -> _Batch:
+        size = self.patches.measures[patch] * pieces.share
+        variables = self._placed(patch, pieces.positions)
+        return _Batch(patch, size, variables, self._points @ pieces.barycentric, time)
+
+    def _parts(self, chosen: np.ndarray, times: int) -> list[np.ndarray]:
+        step = max(BATCH_POINTS // (times * len(self._weights)), 32)
+        return [chosen[first : first + step] for first in range(0, len(chosen), step)]
+
+    def _placed(self, patch: np.ndarray, corners: np.ndarray) -> dict[str, np.ndarray]:
+        variables = {name: value[patch, None] for name, value in self._variables.items()}
+        for axis in range(corners.shape[2]):
+            # From one corner, so that a facet on the plane x = c has points with exactly x = c.
+            start = corners[:, :1, axis]
+            variables[SPACE[axis]] = start + (corners[:, 1:, axis] - start) @ self._points[:, 1:].T
+        return variables
+
+
+def measure_of(
+    corners: np.ndarray, variables: Mapping[str, np.ndarray], region: Node, times: np.ndarray
+) -> np.ndarray:
+    """The measure of the part of some cells where a condition holds, at each time."""
+    quadrature = Quadrature(Patches.of_cells(corners, variables), [ONE], 1, region=region)
+    return quadrature.moments(times, [basis(corners.shape[2], 0)])[0].sum(axis=(1, 2))

@@ -1,0 +1,74 @@
+"""What a Gauss rule can miss in an expression: jumps, kinks, and narrow peaks or layers."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.symbolic.calculus import degree
+from dwr_fenicsx.symbolic.graph import Node, ordered
+from dwr_fenicsx.symbolic.intervals import Interval, magnitude
+
+_STEEP = ("exp", "tanh", "erf", "cosh", "sin", "cos", "atan", "reciprocal")
+_UNKNOWNS = ("u", "reference")
+
+
+@dataclass(frozen=True)
+class Features:
+    """Expressions whose zeros are jumps or kinks, and function calls that may vary quickly."""
+
+    levels: tuple[Node, ...]
+    jumps: tuple[Node, ...]
+    steep: tuple[Node, ...]
+
+    @property
+    def arguments(self) -> list[Node]:
+        return [node.args[0] for node in self.steep]
+
+
+@lru_cache(maxsize=128)
+def features(roots: tuple[Node, ...], in_space: bool) -> Features:
+    """The features that vary in space, or else those that vary in time."""
+    levels: dict[Node, bool] = {}
+    steep = []
+    for node in ordered(roots):
+        varies = node.varies_in_space if in_space else node.varies_in_time
+        if not varies or not node.variables.isdisjoint(_UNKNOWNS):
+            continue
+        if node.op in ("positive", "abs"):
+            levels[node.args[0]] = levels.get(node.args[0], False) or node.op == "positive"
+        elif node.op in ("min", "max"):
+            levels.setdefault(node.args[0] - node.args[1], False)
+        elif node.op in _STEEP:
+            steep.append(node)
+    jumps = tuple(level for level, jump in levels.items() if jump)
+    return Features(tuple(levels), jumps, tuple(steep))
+
+
+@lru_cache(maxsize=1024)
+def is_plane(level: Node) -> bool:
+    return degree(level) <= 1
+
+
+def straddles(level: Interval) -> Any:
+    """Whether a level set may pass through the inside of a box."""
+    with np.errstate(invalid="ignore"):
+        return ~(np.minimum(-level[0], level[1]) <= np.minimum(1e-10 * (level[1] - level[0]), 1e300))
+
+
+def too_steep(op: str, argument: Interval, span: float) -> Any:
+    """Whether a function changes too much over a box for one Gauss rule.
+
+    ``span`` is how far the argument of an exponential may range where its value is largest.
+    """
+    with np.errstate(all="ignore"):
+        width = argument[1] - argument[0]
+        if op in ("sin", "cos"):
+            return np.isfinite(width) & (width > 2 * span)
+        near, far = magnitude(argument)
+        if op in ("atan", "reciprocal"):
+            ratio = far / near if op == "reciprocal" else (1 + far**2) / (1 + near**2)
+            return (ratio > 5 * span) & (ratio < 1e14)  # beyond lies a pole, which no rule resolves
+        depth = np.maximum(-argument[1], 0.0) if op == "exp" else near
+        return np.isfinite(width) & (depth < 20) & (width > span * (1 + depth / 2))

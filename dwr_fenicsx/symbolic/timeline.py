@@ -1,0 +1,64 @@
+"""When expressions jump in time, and how finely time must be sampled to see their pulses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.symbolic.features import features, too_steep
+from dwr_fenicsx.symbolic.graph import Node, Values, apply, evaluate, ordered
+from dwr_fenicsx.symbolic.intervals import bounds
+
+MAX_EVENTS = 20_000
+MAX_PANELS = 20_000
+RESOLUTION = 1e-11
+"""Times closer than this share of the interval are one."""
+
+
+def events(roots: Sequence[Node], start: float, end: float) -> np.ndarray:
+    """The times at which a condition on t alone changes, a floor steps, or a kink lies."""
+    switches = [apply("positive", level) for level in features(tuple(roots), False).levels]
+    switches += [node for node in ordered(tuple(roots)) if node.op == "floor"]
+    found = [_changes(node, start, end) for node in switches if node.variables == {"t"}]
+    return np.unique(np.concatenate([[], *found]))
+
+
+def _changes(switch: Node, start: float, end: float) -> np.ndarray:
+    left, right = np.array([start]), np.array([end])
+    for _ in range(13):
+        cuts = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 17)
+        left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        ((low, high),) = bounds([switch], {"t": (left, right)})
+        keep = (low != high) & (left < right)
+        if keep.sum() > MAX_EVENTS:  # loose bounds, or really that many
+            keep = evaluate([switch], {"t": left})[0] != evaluate([switch], {"t": right})[0]
+        if keep.sum() > MAX_EVENTS:
+            raise InputError("equation", f"the data switch more than {MAX_EVENTS:,} times")
+        left, right = left[keep], right[keep]
+    return (left + right) / 2
+
+
+def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.ndarray:
+    """Cuts of the interval such that one Gauss rule resolves the expressions between any two.
+
+    ``box`` bounds every variable but t. What counts is how each function's extremes over the box
+    change: a peak that merely travels is left to the error estimate.
+    """
+    found = features(tuple(roots), False)
+    cuts = np.array([start, end])
+    while found.steep and len(cuts) < MAX_PANELS:
+        left, right = cuts[:-1], cuts[1:]
+        inset = 1e-6 * (right - left)  # keeps jumps at the ends out
+        left, right = left + inset, right - inset
+        over, before, after = (
+            bounds(found.arguments, {**box, "t": t}) for t in ((left, right), left, right)
+        )
+        split = np.zeros(len(left), dtype=bool)
+        for node, whole, first, last in zip(found.steep, over, before, after, strict=True):
+            split |= too_steep(node.op, (np.minimum(first[1], last[1]), whole[1]), 3.0)
+            split |= too_steep(node.op, (whole[0], np.maximum(first[0], last[0])), 3.0)
+        split &= right - left > 1e-8 * (end - start)
+        if not split.any():
+            break
+        cuts = np.union1d(cuts, (left + right)[split] / 2)
+    return cuts
