@@ -4,6 +4,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.values import (
+    require_choice,
+    require_flag,
+    require_number,
+    require_positive,
+    require_whole,
+    shown,
+)
+
+CHOICES = {
+    "dual": ("cG", "dG"),
+    "stabilisation": ("auto", "supg", "none"),
+    "marking": ("balanced", "fractions", "uniform"),
+    "space_rule": ("cells", "share", "schwegler"),
+    "method": ("auto", "direct", "amg"),
+}
+
+
+def _check_positive(record: Any, table: str, *keys: str) -> None:
+    for key in keys:
+        if getattr(record, key) is not None:
+            require_positive(f"{table}.{key}", getattr(record, key))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Discretisation:
@@ -14,6 +38,21 @@ class Discretisation:
     dual_space_degree: int | None = None
     dual: Literal["cG", "dG"] | None = None
     stabilisation: Literal["auto", "supg", "none"] = "auto"
+
+    def __post_init__(self) -> None:
+        require_whole("discretisation.space_degree", self.space_degree, 1, 4)
+        require_whole("discretisation.time_degree", self.time_degree, 0, 3)
+        if self.dual_space_degree is not None:
+            key = "discretisation.dual_space_degree"
+            require_whole(key, self.dual_space_degree, 1, 6)
+            if self.dual_space_degree <= self.space_degree:
+                cause = f"must exceed space_degree, {self.space_degree}, or the estimate is zero"
+                raise InputError(key, cause)
+        if self.dual is not None:
+            require_choice("discretisation.dual", self.dual, CHOICES["dual"])
+        if self.dual == "cG" and self.time_degree > 0:
+            raise InputError("discretisation.dual", '"cG" is for time_degree 0; use "dG"')
+        require_choice("discretisation.stabilisation", self.stabilisation, CHOICES["stabilisation"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +84,28 @@ class Adapt:
     bottom_fraction: float = 0.0
     max_growth: float | None = None
 
+    def __post_init__(self) -> None:
+        _check_positive(self, "adapt", "tolerance", "relative_tolerance", "reduction")
+        _check_positive(self, "adapt", "max_dofs", "max_seconds")
+        if self.reduction is not None and self.reduction >= 1:
+            cause = f"multiplies the first error, so it must be below 1, not {self.reduction:g}"
+            raise InputError("adapt.reduction", cause)
+        if self.loops is not None:
+            require_whole("adapt.loops", self.loops, 1)
+        require_whole("adapt.max_loops", self.max_loops, 1)
+        require_choice("adapt.marking", self.marking, CHOICES["marking"])
+        require_choice("adapt.space_rule", self.space_rule, CHOICES["space_rule"])
+        require_flag("adapt.coarsen", self.coarsen)
+        require_number("adapt.time_fraction", self.time_fraction, 0, 1)
+        require_number("adapt.bottom_fraction", self.bottom_fraction, 0, 1)
+        if not isinstance(self.space_fractions, tuple | list) or len(self.space_fractions) != 2:
+            raise InputError("adapt.space_fractions", "must be two numbers: [unsplit, split]")
+        most = float("inf") if self.space_rule == "schwegler" else 1
+        for fraction in self.space_fractions:
+            require_number("adapt.space_fractions", fraction, 0, most)
+        if self.max_growth is not None:
+            require_number("adapt.max_growth", self.max_growth, 1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
@@ -54,6 +115,16 @@ class Solver:
     petsc: Mapping[str, Any] = field(default_factory=dict)
     ranks_per_slab: int | None = None
 
+    def __post_init__(self) -> None:
+        require_choice("solver.method", self.method, CHOICES["method"])
+        if not isinstance(self.petsc, Mapping):
+            raise InputError("solver.petsc", "must be a table, such as { ksp_rtol = 1e-10 }")
+        for name, value in self.petsc.items():
+            if not isinstance(value, str | bool | None):
+                require_number(f"solver.petsc.{name}", value)
+        if self.ranks_per_slab is not None:
+            require_whole("solver.ranks_per_slab", self.ranks_per_slab, 1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Storage:
@@ -62,6 +133,11 @@ class Storage:
     memory: int | None = None
     checkpoints: bool = True
     checkpoint_seconds: float = 120.0
+
+    def __post_init__(self) -> None:
+        _check_positive(self, "storage", "memory")
+        require_flag("storage.checkpoints", self.checkpoints)
+        require_number("storage.checkpoint_seconds", self.checkpoint_seconds, 0)
 
 
 Loops = Literal["last", "all", "none"] | int
@@ -76,3 +152,17 @@ class Output:
     dual_fields: Loops | None = None
     dual_every: float | None = None
     report: bool = True
+
+    def __post_init__(self) -> None:
+        _check_loops("output.fields", self.fields)
+        if self.dual_fields is not None:
+            _check_loops("output.dual_fields", self.dual_fields)
+        _check_positive(self, "output", "every", "dual_every")
+        require_flag("output.report", self.report)
+
+
+def _check_loops(key: str, value: Any) -> None:
+    if isinstance(value, int) and not isinstance(value, bool):
+        require_whole(key, value, 1)
+    elif value not in ("last", "all", "none"):
+        raise InputError(key, f'must be "last", "all", "none" or a loop number, not {shown(value)}')

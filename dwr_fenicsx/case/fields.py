@@ -1,0 +1,95 @@
+"""Values of a case file that vary: scalars, vectors, matrices, conditions, tables by group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dwr_fenicsx.case.formula import Formula, parse
+from dwr_fenicsx.case.table import Reader, list_of
+from dwr_fenicsx.case.terms import Term, as_number
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.values import shown
+from dwr_fenicsx.symbolic.symbols import symbols
+
+
+@dataclass(frozen=True)
+class FieldReader:
+    """Reads formulas for one problem. ``cell_names`` maps group numbers to names."""
+
+    names: Mapping[str, Term]
+    dimension: int
+    stationary: bool
+    cell_names: Mapping[str, str]
+
+    def scalar(self, value: Any, allowed: str = "xyzt") -> float | Formula:
+        """A number, or a formula in the ``allowed`` variables."""
+        term = as_number(parse(value, self.names))
+        return term.value if term.is_number else self._formula(value, term, allowed)
+
+    def vector(self, value: Any) -> Any:
+        return list_of(self.scalar, [self.dimension])(value)
+
+    def scalar_or_matrix(self, value: Any) -> Any:
+        if not isinstance(value, list):
+            return self.scalar(value)
+        size = self.dimension
+        if len(value) != size or any(not isinstance(r, list) or len(r) != size for r in value):
+            example = [[int(i == j) for j in range(size)] for i in range(size)]
+            cause = f"a matrix on this mesh is a list of rows like {example}, not {shown(value)}"
+            raise InputError(None, cause)
+        return [self.vector(row) for row in value]
+
+    def by_group(self, read: Reader) -> Reader:
+        """Reads one value, or a table of them by cell group."""
+
+        def read_groups(value: Any) -> Any:
+            if not isinstance(value, dict):
+                return read(value)
+            values = {}
+            for written, entry in value.items():
+                group = self.cell_names.get(written, written)
+                if group in values:
+                    raise InputError(None, f"group {shown(group)} is given by name and by number")
+                try:
+                    values[group] = read(entry)
+                except InputError as error:
+                    raise InputError(None, f"for group {shown(written)}: {error.cause}") from None
+            return values
+
+        return read_groups
+
+    def condition(self, value: Any, allowed: str = "xyzt") -> Formula:
+        term = parse(value, self.names) if isinstance(value, str) else None
+        if term is None or not term.is_condition:
+            cause = f'must be a condition such as "x == 0" or "x < 1", not {shown(value)}'
+            raise InputError(None, cause)
+        return self._formula(value, term, allowed)
+
+    def moving(self, value: Any) -> Any:
+        """A number, or a callable of t."""
+        found = self.scalar(value, "t")
+        return found.of_time if isinstance(found, Formula) else found
+
+    def integrand(self, value: Any) -> Any:
+        """A callable of (u, x, t)."""
+        term = as_number(parse(value, self.names))
+        return self._formula(value, term, "xyztu").of_solution
+
+    def _formula(self, value: Any, term: Term, allowed: str) -> Formula:
+        for name in sorted(term.variables):
+            if name not in allowed:
+                cause = f"only {', '.join(allowed)} may appear here"
+                cause += "; the equation is linear" if name == "u" and "x" in allowed else ""
+            elif name in "xyz"[self.dimension :]:
+                cause = f"the mesh is {self.dimension}D"
+            elif name == "t" and self.stationary:
+                cause = "a case without [time] is stationary"
+            else:
+                continue
+            raise InputError(None, f"{shown(value)} depends on {name}, but {cause}")
+        formula, s = Formula(str(value), term, self.dimension), symbols(self.dimension)
+        try:
+            formula(s.x, s.t, s.u)
+        except (ArithmeticError, ValueError, TypeError):  # UFL simplifies, and may then find 1/0
+            raise InputError(None, f"{shown(value)} has no finite value") from None
+        return formula

@@ -1,0 +1,96 @@
+"""Formulas of a case file as UFL callables, and the names in [define]."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import ufl
+
+from dwr_fenicsx.case.grammar import BUILT_IN, FUNCTION_NAMES, Syntax, canonical
+from dwr_fenicsx.case.terms import OPERATIONS, Term, constant
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.values import naming, shown
+from dwr_fenicsx.symbolic.symbols import Expr, symbols
+
+# u is free to be defined: only a goal's integrand gives it a meaning.
+_TAKEN = {*BUILT_IN, *FUNCTION_NAMES, "and", "or", "not"} - {"u"}
+
+
+@dataclass(frozen=True, repr=False)
+class Formula:
+    """A UFL callable of (x, t); its methods are the other signatures that a problem uses."""
+
+    text: str
+    term: Term
+    dimension: int
+
+    def __call__(self, x: Expr, t: Expr = None, u: Expr = None) -> Expr:
+        built: dict[Term, Expr] = {}
+
+        def build(term: Term) -> Expr:
+            if term not in built:
+                built[term] = self._operation(term, [build(arg) for arg in term.args], x, t, u)
+            return built[term]
+
+        return build(self.term)
+
+    def of_time(self, t: Expr) -> Expr:
+        return self(None, t)
+
+    def of_solution(self, u: Expr, x: Expr, t: Expr) -> Expr:
+        return self(x, t, u)
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"
+
+    def _operation(self, term: Term, args: list[Expr], x: Expr, t: Expr, u: Expr) -> Expr:
+        match term.op:
+            case "number":
+                return ufl.gt(term.value, 0.5) if term.is_condition else ufl.as_ufl(term.value)
+            case "x" | "y" | "z":
+                return x["xyz".index(term.op)]
+            case "t" | "u":
+                return ufl.as_ufl(t if term.op == "t" else u)
+            case "floor":
+                return symbols(self.dimension).floor(args[0])
+        return ufl.as_ufl(OPERATIONS[term.op].on_ufl(*args))
+
+
+def parse(value: Any, names: Mapping[str, Term]) -> Term:
+    """A number or the text of a formula as a term."""
+    if isinstance(value, str):
+        return Syntax(value).term(names)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(None, f"must be a number, or a formula in quotes, not {shown(value)}")
+    if constant(value).is_undefined:
+        raise InputError(None, f"must be finite, not {shown(value)}")
+    return constant(value)
+
+
+def define(table: Mapping[str, Any]) -> dict[str, Term]:
+    """Every name that formulas may use: the built-in ones, and those of [define]."""
+    values: dict[str, Any] = {}
+    uses: dict[str, set[str]] = {}
+    for written, value in table.items():
+        name = canonical(written)
+        with naming(f"define.{written}"):
+            if not name.isidentifier():
+                raise InputError(None, "a name is made of letters, digits and _")
+            if name in _TAKEN or name in values:
+                raise InputError(None, "this name already has a meaning; choose another")
+            values[name] = Syntax(value) if isinstance(value, str) else value
+            uses[name] = values[name].names if isinstance(value, str) else set()
+    graph = {name: sorted(used & values.keys()) for name, used in uses.items()}
+    try:
+        order = list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        path = shown(" -> ".join(cycle)).strip('"')
+        raise InputError(f"define.{cycle[0]}", f"the names form a cycle: {path}") from None
+    names = dict(BUILT_IN)
+    for name in order:
+        with naming(f"define.{name}"):
+            value = values[name]
+            names[name] = value.term(names) if isinstance(value, Syntax) else parse(value, names)
+    return names

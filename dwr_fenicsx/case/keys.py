@@ -1,0 +1,62 @@
+"""Every key of a case file, by table."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.equation import Boundary, Transport
+from dwr_fenicsx.problem.goal import Goal
+from dwr_fenicsx.problem.problem import Time
+from dwr_fenicsx.problem.settings import Adapt, Discretisation, Output, Solver, Storage
+from dwr_fenicsx.problem.values import suggestion
+
+SETTINGS: dict[str, Any] = {
+    "discretisation": Discretisation,
+    "adapt": Adapt,
+    "solver": Solver,
+    "storage": Storage,
+    "output": Output,
+}
+_RECORDS: dict[str, Any] = {"time": Time, "boundary": Boundary, "goal": Goal, **SETTINGS}
+KEYS = {
+    "": ["title", "define", "mesh", "time", "equation", "boundary", "goal", *SETTINGS],
+    "mesh": "shape file lower upper cells dimension center radius refinements".split(),
+    "equation": [*(field.name for field in fields(Transport)), "initial", "exact"],
+    "goal.region": ["lower", "upper", "center", "radius", "group", "where"],
+    **{name: [field.name for field in fields(record)] for name, record in _RECORDS.items()},
+}
+_SPELLINGS = {
+    "discretization": "discretisation",
+    "stabilization": "stabilisation",
+    "centre": "center",
+}
+
+
+def spelled(path: str, key: str) -> str:
+    """A key of the table ``path`` in our own spelling. Users' names stay as they are."""
+    return _SPELLINGS[key] if _SPELLINGS.get(key) in KEYS.get(path, ()) else key
+
+
+def respelled(table: Mapping[str, Any], path: str = "") -> dict[str, Any]:
+    """A case file's table with every key in our own spelling."""
+    result: dict[str, Any] = {}
+    for written, value in table.items():
+        key = spelled(path, written)
+        inner = f"{path}.{key}".lstrip(".")
+        if key in result:
+            raise InputError(inner, "is given twice, in two spellings")
+        result[key] = respelled(value, inner) if inner in KEYS and isinstance(value, dict) else value
+    return result
+
+
+def check_keys(path: str, keys: Iterable[str]) -> None:
+    """Refuses the first key that the table ``path`` does not have."""
+    known = KEYS[re.sub(r"\[\d+\]", "", path)]
+    for key in keys:
+        if key not in known:
+            homes = [f"[{home}]" if home else "the first lines" for home in KEYS if key in KEYS[home]]
+            hint = f"; it belongs in {' or '.join(homes)}" if homes else suggestion(key, known)
+            hint = hint or f"; the keys here are {', '.join(known)}"
+            raise InputError(f"{path}.{key}".lstrip("."), f"unknown key{hint}")

@@ -1,0 +1,56 @@
+"""From a file to a checked Case."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dwr_fenicsx.case.formula import define
+from dwr_fenicsx.case.keys import KEYS, respelled
+from dwr_fenicsx.case.overrides import apply_override
+from dwr_fenicsx.case.problem_tables import read_problem
+from dwr_fenicsx.case.settings_tables import read_settings
+from dwr_fenicsx.case.table import Table, label
+from dwr_fenicsx.case.text import read_text
+from dwr_fenicsx.case.toml_text import parse_toml
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.checks import check_case
+from dwr_fenicsx.problem.problem import Case
+from dwr_fenicsx.problem.values import naming
+
+
+def load_case(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Case:
+    """Read and check a case file, or a parameter file (.prm) of dwr-diffusion.
+
+    ``overrides`` are "KEY=VALUE" texts, as ``--set`` takes them. Bad input raises InputError.
+    """
+    return load_with_source(Path(path), overrides)[0]
+
+
+def load_with_source(path: Path, overrides: Sequence[str]) -> tuple[Case, dict[str, Any]]:
+    """The case, and the table that it was built from, with no defaults filled in."""
+    overrides = [overrides] if isinstance(overrides, str) else overrides
+    with naming(file=str(path)):
+        text = read_text(path)
+        table = respelled(parse_toml(text))
+        return _build(table, overrides, path, []), table
+
+
+def _build(table: dict[str, Any], overrides: Sequence[str], path: Path, notes: list[str]) -> Case:
+    for override in overrides:
+        apply_override(table, override)
+    root = Table("", respelled(table), {})
+    title = root.get("title", label, "")
+    root.names = root.get("define", _definitions, {}, as_written=True)
+    settings, idle = read_settings(root)
+    problem, remarks = read_problem(root, path.parent)
+    understood = {key: root.understood[key] for key in KEYS[""] if key in root.understood}
+    case = Case(problem, **settings, name=path.stem, title=title, file=str(path), table=understood)
+    return replace(case, notes=(*notes, *remarks, *idle, *check_case(case)))
+
+
+def _definitions(table: Any) -> Mapping[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError(None, "must be one table of names")
+    return define(table)

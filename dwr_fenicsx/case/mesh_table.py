@@ -1,0 +1,152 @@
+"""The [mesh] table: what the first mesh will be, known before it is built."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from dwr_fenicsx.case.grid_lines import jumps, off_lines, with_lines_at
+from dwr_fenicsx.case.shapes import box, lshape
+from dwr_fenicsx.case.table import Table, label, list_of
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.domain import Domain
+from dwr_fenicsx.problem.values import require_positive, require_whole, shown_point
+from dwr_fenicsx.symbolic.graph import Node
+
+MAX_CELLS = 4_000_000
+MAX_CELLS_TIMES_SLABS = 200_000_000
+
+_KEYS = {
+    "box": ("lower", "upper", "cells", "dimension"),
+    "lshape": ("dimension",),
+    "ball": ("center", "radius", "dimension"),
+    "file": ("file",),
+}
+
+
+@dataclass
+class MeshPlan:
+    """A mesh before its refinements: ``coarse`` itself, or the ``lines`` of a box or L-shape.
+
+    ``cell_names`` and ``facet_names`` give the name of each group that also has a number.
+    """
+
+    shape: str
+    refinements: int
+    coarse: Domain | None = None
+    lines: list[np.ndarray] = field(default_factory=list)
+    cell_names: Mapping[str, str] = field(default_factory=dict)
+    facet_names: Mapping[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def dimension(self) -> int:
+        return self.coarse.dimension if self.coarse else len(self.lines)
+
+    def check_size(self, slabs: int = 1) -> None:
+        """Refuses a first grid that is past the limits."""
+        blocks = math.prod(len(lines) - 1 for lines in self.lines)
+        blocks = blocks * 3 // 4 if self.shape == "lshape" else blocks
+        cells = len(self.coarse.cells) if self.coarse else blocks * math.factorial(self.dimension)
+        cells *= 2 ** (self.dimension * self.refinements)
+        _check_cells("mesh.refinements" if self.refinements else "mesh", cells)
+        if cells * slabs > MAX_CELLS_TIMES_SLABS:
+            size = f"{slabs:,} slabs of {cells:,} cells"
+            limit = f"the limit is {MAX_CELLS_TIMES_SLABS:,} cells in all"
+            raise InputError("time.slabs", f"the first grid would have {size}; {limit}")
+
+    def follow(self, coefficients: Sequence[Node], boundaries: Sequence[Node]) -> None:
+        """Puts grid lines where these jump or change."""
+        for axis, lines in enumerate(self.lines):
+            places = jumps(coefficients, axis, lines[0], lines[-1])
+            changes = jumps(boundaries, axis, lines[0], lines[-1])
+            # A condition such as x < 1e-6 means "at x = 0", and asks for no sliver.
+            missed = off_lines(places, lines, self.refinements, 1e-9)
+            missed += off_lines(changes, lines, self.refinements, 1e-4)
+            if missed:
+                fixed = [0.5] if self.shape == "lshape" and axis < 2 else []
+                places += off_lines(changes, np.union1d(lines[[0, -1]], fixed), 0, 1e-4)
+                self.lines[axis] = with_lines_at(lines, sorted(places), fixed)
+                where = f"{'xyz'[axis]} = {shown_point(sorted(set(missed)))[1:-1]}"
+                self.notes.append(
+                    f"The mesh was given a grid line at {where}, where a coefficient or a "
+                    "boundary condition changes."
+                )
+
+    def build(self) -> Domain:
+        coarse = self.coarse or (lshape if self.shape == "lshape" else box)(self.lines)
+        return coarse.refined(self.refinements)
+
+
+def read_mesh_table(table: Table, folder: Path) -> MeshPlan:
+    """``folder`` is what a mesh file's path is relative to."""
+    if "file" in table:
+        table.refuse(["shape"], "give either shape or file, not both")
+    shape = "file" if "file" in table else table.choice("shape", ("box", "lshape", "ball"), "box")
+    foreign = [key for key in table.raw if key not in ("shape", "refinements", *_KEYS[shape])]
+    kind = "a mesh file" if shape == "file" else f'shape "{shape}"'
+    table.refuse(foreign, f"has no meaning for {kind}, which takes {', '.join(_KEYS[shape])}")
+    plan = MeshPlan(shape, table.get("refinements", table.whole, 0))
+    require_whole("mesh.refinements", plan.refinements, 0, 30)
+    if shape == "box":
+        plan.lines = _box_lines(table)
+    elif shape == "lshape":
+        halves = np.array([0.0, 0.5, 1.0])
+        plan.lines = [halves, halves, halves[:2]][: _dimension(table, 2)]
+    elif shape == "ball":
+        dimension = _dimension(table, 2)
+        center = table.get("center", list_of(table.number, [dimension]), [0] * dimension)
+        radius = table.get("radius", table.number, 1)
+        require_positive("mesh.radius", radius)
+        _check_resolved("mesh.radius", radius, max(map(abs, center)))
+        plan.coarse = Domain.ball(center, radius)
+    else:
+        from dwr_fenicsx.case.mesh_files.read import read_mesh_file
+
+        name = table.get("file", label)
+        mesh = read_mesh_file(folder, name)
+        plan.coarse, plan.notes = mesh.domain, mesh.notes
+        plan.cell_names, plan.facet_names = mesh.cell_names, mesh.facet_names
+        table.understood["sha256"] = mesh.sha256
+    plan.check_size()
+    return plan
+
+
+def _dimension(table: Table, lowest: int) -> int:
+    """As given, or else the length of the table's first list."""
+    lists = [key for key in ("lower", "upper", "center", "cells") if key in table]
+    if "dimension" in table or not lists:
+        dimension: int = table.get("dimension", table.whole, 2)
+        require_whole("mesh.dimension", dimension, lowest, 3)
+        return dimension
+    return len(table.get(lists[0], list_of(table.number, range(lowest, 4))))
+
+
+def _box_lines(table: Table) -> list[np.ndarray]:
+    dimension = _dimension(table, 1)
+    lower = table.get("lower", list_of(table.number, [dimension]), [0] * dimension)
+    upper = table.get("upper", list_of(table.number, [dimension]), [1] * dimension)
+    cells = table.get("cells", list_of(table.whole, [dimension]), [4] * dimension)
+    for count in cells:
+        require_whole("mesh.cells", count, 1)
+    _check_cells("mesh.cells", math.prod(cells) * math.factorial(dimension))
+    for name, low, high, count in zip("xyz", lower, upper, cells, strict=False):
+        if not low < high:
+            cause = f"must exceed mesh.lower, but {name} runs from {low:g} to {high:g}"
+            raise InputError("mesh.upper", cause)
+        _check_resolved("mesh.upper", (high - low) / count, max(abs(low), abs(high)))
+    return [np.linspace(*ends, count + 1) for *ends, count in zip(lower, upper, cells, strict=True)]
+
+
+def _check_cells(key: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        count = f"{cells:,}" if cells < 1e15 else "over 1e15"
+        raise InputError(key, f"the first mesh would have {count} cells; the limit is {MAX_CELLS:,}")
+
+
+def _check_resolved(key: str, width: float, position: float) -> None:
+    if not max(1e-12 * position, 1e-50) < width < 1e50:
+        cause = f"cells of size {width:g} at {position:g} from the origin are lost to rounding"
+        raise InputError(key, f"{cause}; shift or rescale the coordinates")

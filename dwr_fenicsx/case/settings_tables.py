@@ -1,0 +1,74 @@
+"""The tables that say how to solve: one per record of ``problem.settings``."""
+
+import re
+from dataclasses import fields
+from typing import Any
+
+from dwr_fenicsx.case.keys import SETTINGS
+from dwr_fenicsx.case.table import Reader, Table, flag, list_of
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.settings import CHOICES
+from dwr_fenicsx.problem.values import shown
+
+_WHOLE = "space_degree time_degree dual_space_degree loops max_loops ranks_per_slab".split()
+_FRACTIONS = "time_fraction space_fractions space_rule bottom_fraction max_growth".split()
+
+
+def read_settings(root: Table) -> tuple[dict[str, Any], list[str]]:
+    """The records by table name, and notes on keys that have no effect."""
+    records = {name: _record(root.table(name), record) for name, record in SETTINGS.items()}
+    idle = [key for key in _FRACTIONS if key in root.raw.get("adapt", ())]
+    if idle and records["adapt"].marking != "fractions":
+        return records, [f'Only marking = "fractions" uses {", ".join(idle)}.']
+    return records, []
+
+
+def _record(table: Table, record: Any) -> Any:
+    values = {}
+    for field in fields(record):
+        key, default = field.name, getattr(record(), field.name)
+        if key in CHOICES:
+            values[key] = table.choice(key, CHOICES[key], default)
+        else:
+            written = list(default) if isinstance(default, tuple) else default
+            value = table.get(key, _reader(table, key, default), written)
+            values[key] = tuple(value) if isinstance(value, list) else value
+    return record(**values)
+
+
+def _reader(table: Table, key: str, default: Any) -> Reader:
+    if isinstance(default, bool):
+        return flag
+    special: dict[str, Reader] = {
+        "space_fractions": list_of(table.number, [2]),
+        "petsc": _options,
+        "memory": _bytes,
+        "fields": _loops,
+        "dual_fields": _loops,
+    }
+    return special.get(key, table.whole if key in _WHOLE else table.number)
+
+
+def _loops(value: Any) -> Any:
+    if isinstance(value, str):
+        return int(value) if re.fullmatch("[0-9]{1,9}", value) else value.lower()
+    return value
+
+
+def _options(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name.lstrip("-"): option for name, option in value.items()}
+    return value
+
+
+def _bytes(value: Any) -> int:
+    """From "2 GB", "1.5GiB", "500M" or a number of bytes."""
+    pattern = r"(\d{1,18}(?:\.\d*)?(?:e\+?\d{1,2})?) *(?:([kmgt])(i?))?b?"
+    match = re.fullmatch(pattern, " ".join(str(value).lower().split()))
+    if not match:
+        raise InputError(None, f'must be a size such as "2 GB" or "512 MiB", not {shown(value)}')
+    amount, prefix, binary = match.groups()
+    size = float(amount) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
+    if not prefix and 0 < size < 10_000:
+        raise InputError(None, f'needs a unit, as in "{amount} GB"')
+    return round(size)
