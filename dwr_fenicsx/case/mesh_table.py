@@ -106,7 +106,7 @@ def read_mesh_table(table: Table, folder: Path) -> MeshPlan:
         from dwr_fenicsx.case.mesh_files.read import read_mesh_file
 
         name = table.get("file", label)
-        mesh = read_mesh_file(folder, name)
+        mesh = read_mesh_file(folder, name, MAX_CELLS)
         plan.coarse, plan.notes = mesh.domain, mesh.notes
         plan.cell_names, plan.facet_names = mesh.cell_names, mesh.facet_names
         table.understood["sha256"] = mesh.sha256

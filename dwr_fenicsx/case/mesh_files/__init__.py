@@ -1,0 +1,1 @@
+"""From Gmsh and XDMF files to a mesh of simplices with named groups."""
