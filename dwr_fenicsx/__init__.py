@@ -20,6 +20,7 @@ _HOMES = {
     "adapt.steps": ["create_grid", "solve_primal", "solve_dual", "estimate", "mark", "refine"],
     "runner": ["run"],
     "result": ["Result", "load_result"],
+    "plots": ["plot_convergence", "plot_effectivity", "plot_fields", "plot_slabs"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

@@ -37,13 +37,16 @@ def run(
     """
     if not isinstance(case, Case | Problem):
         raise TypeError(f"expected a Case or a Problem, not {case!r}; load_case reads a file")
-    return execute(
+    result = execute(
         case if isinstance(case, Case) else Case(case),
         MPI.COMM_WORLD if comm is None else comm,
         None if output is None else Path(output),
         on_loop=on_loop,
         started=time.perf_counter(),
     )
+    if result._grid is not None:  # a notebook keeps many results, and MPI has few communicators
+        result._grid.drop_live()
+    return result
 
 
 def execute(
@@ -80,7 +83,7 @@ def execute(
                 if console:
                     console.clear()
     except BaseException:
-        if grid is not None:
+        if grid is not None and comm.size == 1:  # several ranks may be out of step by now
             grid.close()
         raise
     finally:

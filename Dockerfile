@@ -1,0 +1,13 @@
+# docker build -t dwr-fenicsx .
+# docker run --rm -v "$PWD":/data dwr-fenicsx dwr-fenicsx new rotating_cone
+# The FEniCS project's image brings dolfinx, PETSc, MPICH, ADIOS2 and a C compiler.
+FROM dolfinx/dolfinx:v0.11.0
+
+WORKDIR /opt/dwr-fenicsx
+COPY pyproject.toml README.md LICENSE ./
+COPY dwr_fenicsx dwr_fenicsx
+RUN python3 -m pip install --no-cache-dir ".[checkpoint]" \
+    && python3 -m pip install --no-cache-dir --no-deps io4dolfinx==2.2.0 fenicsx-compat==0.4.0
+
+WORKDIR /data
+CMD ["dwr-fenicsx", "--help"]

@@ -1,0 +1,128 @@
+"""Charts of a run's loops, drawn on matplotlib axes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from dwr_fenicsx.history import Loop, SlabSummary
+from dwr_fenicsx.output.timeline import slab_edges, slabs_at
+
+# Colours that stay apart for colour-blind readers.
+_CURVES = (
+    ("error", "true error", "#000000", "o-"),
+    ("estimate", "estimate", "#0072b2", "s-"),
+    ("estimate_time", "time part", "#d55e00", "^--"),
+    ("estimate_space", "space part", "#009e73", "v--"),
+    ("estimate_data", "data part", "#cc79a7", "x:"),
+)
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_STEPS = 600
+
+
+def draw_convergence(axes: Axes, loops: Sequence[Loop]) -> None:
+    """The sizes of the error, the estimate and its parts, against the unknowns."""
+    dofs = [loop.dofs for loop in loops]
+    sizes = {field: np.abs(_column(loops, field)) for field, *_ in _CURVES}
+    for field, label, colour, style in _CURVES:
+        # A part that never reaches a thousandth of the estimate would only stretch the axis.
+        floor = 1e-3 * sizes["estimate"] if field.startswith("estimate_") else 0
+        if (sizes[field] > floor).any():
+            shown = np.where(sizes[field] > floor / 10, sizes[field], np.nan)
+            axes.plot(dofs, shown, style, color=colour, label=label, markersize=4, linewidth=1.2)
+    if axes.lines:
+        if loops[-1].tolerance:
+            axes.axhline(loops[-1].tolerance, color="0.55", linewidth=1, label="tolerance")
+        _logarithmic(axes, "xy")
+        axes.legend(fontsize="small", framealpha=0.85, edgecolor="none", loc="best")
+    else:
+        _remark(axes, "the estimated error is zero" if loops else "no loop was completed")
+    _finish(axes, "unknowns", "size of the error in the goal")
+
+
+def draw_effectivity(axes: Axes, loops: Sequence[Loop]) -> None:
+    """Estimate over true error, against the unknowns."""
+    effectivity = _column(loops, "effectivity")
+    if np.isfinite(effectivity).any():
+        axes.axhline(1, color="0.55", linewidth=1)
+        axes.plot([loop.dofs for loop in loops], effectivity, "s-", color="#0072b2", markersize=4)
+        axes.set_ylim(min(0, np.nanmin(effectivity) * 1.1), max(1.5, np.nanmax(effectivity) * 1.1))
+        _logarithmic(axes, "x")
+    else:
+        _remark(axes, "the true error is not known")
+    _finish(axes, "unknowns", "effectivity: estimate / true error")
+
+
+def draw_slabs(axes: Axes, grids: dict[int, Sequence[SlabSummary]], lengths: bool) -> None:
+    """Slab lengths or else cells over time, with one line for each numbered loop."""
+    labelled = {list(grids)[round(i)] for i in np.linspace(0, len(grids) - 1, min(len(grids), 5))}
+    for shade, (number, slabs) in zip(
+        np.linspace(0, 1, len(grids))[::-1], grids.items(), strict=True
+    ):
+        edges = slab_edges(slabs)
+        values = np.diff(edges) if lengths else np.array([slab.cells for slab in slabs])
+        if len(slabs) > _MOST_STEPS:
+            even = slabs_at(edges, np.linspace(edges[0], edges[-1], _MOST_STEPS))
+            chosen = np.unique([*even, values.argmin(), values.argmax()])
+            edges, values = np.append(edges[chosen], edges[-1]), values[chosen]
+        axes.plot(
+            edges,
+            np.append(values, values[-1]),
+            drawstyle="steps-post",
+            color=colormaps["viridis"](0.9 * shade),
+            linewidth=1.6 if shade == 0 else 0.9,
+            label=f"loop {number}" if number in labelled else None,
+        )
+    if grids:
+        _logarithmic(axes, "y")
+    if len(grids) > 1:
+        axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=5,
+            frameon=False,
+            fontsize="small",
+            handlelength=1.2,
+            handletextpad=0.4,
+            columnspacing=1,
+        )
+    axes.margins(x=0)
+    _finish(axes, "time", "slab length" if lengths else "cells")
+
+
+def _column(loops: Sequence[Loop], field: str) -> np.ndarray:
+    return np.array([getattr(loop, field) for loop in loops], dtype=float)
+
+
+def _logarithmic(axes: Axes, which: str) -> None:
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis: Axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_data_interval()
+        if high < 3 * low:
+            axes.set(**{f"{name}lim": (low / 2, high * 2)})
+        # matplotlib's own labels need its slow parser for mathematics.
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=9))
+        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+        axis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
+
+
+def _power_of_ten(value: float, position: int | None) -> str:
+    digit, _, exponent = f"{value:.0e}".partition("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return power if digit == "1" else f"{digit}·{power}"
+
+
+def _remark(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color="0.4")
+    axes.set(xticks=[], yticks=[])
+
+
+def _finish(axes: Axes, across: str, up: str) -> None:
+    axes.set(xlabel=across, ylabel=up)
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)

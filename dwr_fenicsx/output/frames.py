@@ -1,0 +1,100 @@
+"""A picture's worth of the fields at one time, and report.npz, which stores a run's pictures."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.output.files import replace_file
+
+FORMAT = 1
+DECADES = 4
+"""How far below the largest indicator of a frame its colours reach."""
+_TOP = 65535
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Intervals or triangles, with values at the nodes of ``pieces.lattice(dimension, steps)``.
+
+    ``arrays`` holds corners and the goal's region, both as fractions of ``bounds``; sides, whose
+    bit i says that side i is a cell's; and those of primal, dual and indicators (log10 of their
+    size) that were sampled. ``cells`` counts the whole mesh, and ``z`` is the height of a slice.
+    """
+
+    time: float
+    slab: tuple[float, float]
+    cells: int
+    bounds: list[list[float]]
+    z: float | None
+    steps: int
+    thinned: bool
+    arrays: dict[str, np.ndarray]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.bounds[0])
+
+    @property
+    def aspect(self) -> float:
+        """Height over width of the picture. A very slender domain is stretched."""
+        size = np.ptp(self.bounds, axis=0)
+        return 0.62 if self.dimension == 1 else float(np.clip(size[1] / size[0], 0.25, 2))
+
+
+def packed(frame: Frame) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A frame's plain facts, and its arrays as 16-bit steps within the ``ranges`` among those."""
+    ranges, arrays = {}, {}
+    for name, array in frame.arrays.items():
+        if name == "sides":
+            low, high = 0.0, float(_TOP)
+        elif name in ("corners", "region") or not array.size:
+            low, high = 0.0, 1.0
+        else:
+            low, high = float(array.min()), float(array.max())
+        ranges[name] = [low, high]
+        arrays[name] = np.rint(np.clip((array - low) / (high - low or 1), 0, 1) * _TOP).astype(
+            "<u2"
+        )
+    facts = {key: value for key, value in vars(frame).items() if key != "arrays"}
+    return facts | {"ranges": ranges}, arrays
+
+
+def save_frames(path: Path, frames: Sequence[Frame]) -> None:
+    index: list[dict[str, Any]] = []
+    stored: dict[str, Any] = {}
+    for number, (facts, arrays) in enumerate(map(packed, frames)):
+        index.append(facts)
+        stored |= {f"{number}/{name}": array for name, array in arrays.items()}
+    text = json.dumps({"format": FORMAT, "frames": index}).encode()
+    np.savez(buffer := BytesIO(), index=np.frombuffer(text, dtype="u1"), **stored)
+    replace_file(path, buffer.getvalue())
+
+
+def load_frames(path: Path) -> list[Frame]:
+    """The stored frames; none if the run stored none."""
+    if not path.exists():
+        return []
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            index = json.loads(stored["index"].tobytes())
+            if index["format"] <= FORMAT:
+                return [_unpacked(facts, stored, i) for i, facts in enumerate(index["frames"])]
+        cause = f"has format {index['format']}, and this release reads up to {FORMAT}"
+    except (OSError, EOFError, BadZipFile, ValueError, KeyError, TypeError):
+        cause = "is damaged; remove it to draw the report without fields"
+    raise InputError(None, cause, str(path))
+
+
+def _unpacked(facts: dict[str, Any], stored: Any, number: int) -> Frame:
+    arrays = {}
+    for name, (low, high) in facts.pop("ranges").items():
+        steps = stored[f"{number}/{name}"]
+        arrays[name] = steps if name == "sides" else np.interp(steps, (0, _TOP), (low, high))
+    return Frame(**facts, arrays=arrays)

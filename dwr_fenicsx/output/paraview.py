@@ -1,0 +1,60 @@
+"""Time series for ParaView, of the primal and of the dual with the indicators."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dwr_fenicsx.failure import on_first_rank
+from dwr_fenicsx.grid.fields import dual_at, indicators_of, primal_at
+from dwr_fenicsx.output.timeline import series_times, slab_edges, slabs_at
+from dwr_fenicsx.output.vtu import write_pvd, write_pvtu, write_vtu
+
+if TYPE_CHECKING:
+    from dwr_fenicsx.grid.grid import Grid
+    from dwr_fenicsx.grid.slab import Slab
+
+
+def write_series(
+    grid: "Grid", folder: Path, name: str, loop: int, every: float | None, numbered: bool
+) -> None:
+    """Write primal.pvd or dual.pvd; if ``numbered``, also a copy named after the loop. Collective.
+
+    Each rank writes its own cells, so no mesh is gathered.
+    """
+    frames = Path("fields", f"loop_{loop:02d}")
+    on_first_rank(grid.comm, lambda: (folder / frames).mkdir(parents=True, exist_ok=True))
+    edges = slab_edges(grid.slabs)
+    times = series_times(edges, every if grid.case.problem.time else None)
+    written = []
+    for index, (t, number) in enumerate(zip(times, slabs_at(edges, times), strict=True)):
+        if grid.owns(slab := grid.slabs[number]):
+            within = float(min(max(t, slab.start), slab.end))
+            file = _write_frame(grid, slab, within, name, folder / frames / f"{name}_{index:05d}")
+            if grid.group.rank == 0:
+                written.append((t, (frames / file).as_posix()))
+        grid.progress(f"writing the {name}", (index + 1) / len(times))
+    everything = sorted(frame for part in grid.comm.gather(written) or () for frame in part)
+
+    def write_lists() -> None:
+        for stem in (name, f"{name}_loop_{loop:02d}")[: 1 + numbered]:
+            write_pvd(folder / f"{stem}.pvd", everything)
+
+    on_first_rank(grid.comm, write_lists)
+
+
+def _write_frame(grid: "Grid", slab: "Slab", t: float, name: str, stem: Path) -> str:
+    domain, group = grid.case.problem.domain, grid.group
+    if name == "primal":
+        symbol, function, by_cell = "u", primal_at(grid, slab, t), {}
+    else:
+        symbol, function = "z", dual_at(grid, slab, t)
+        by_cell = {"indicator": indicators_of(grid, slab)}
+    if group.size == 1:
+        write_vtu(stem.with_suffix(".vtu"), domain, symbol, function, by_cell)
+        return f"{stem.name}.vtu"
+    has_cells = function.function_space.mesh.topology.index_map(domain.dimension).size_local > 0
+    piece = f"{stem.name}_{group.rank}.vtu"
+    if has_cells:
+        write_vtu(stem.with_name(piece), domain, symbol, function, by_cell)
+    if pieces := group.gather(piece if has_cells else None):
+        write_pvtu(stem.with_suffix(".pvtu"), symbol, by_cell, filter(None, pieces))
+    return f"{stem.name}.pvtu"

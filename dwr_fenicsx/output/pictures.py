@@ -1,0 +1,78 @@
+"""A frame's fields, drawn on matplotlib axes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+
+from dwr_fenicsx.output.frames import DECADES, Frame
+from dwr_fenicsx.output.pieces import lattice
+
+TITLES = {"mesh": "mesh", "primal": "primal u", "dual": "dual z", "indicators": "indicators |η|"}
+COLOUR_MAPS = {"primal": "viridis", "dual": "RdBu_r", "indicators": "YlOrBr"}
+GOAL_COLOUR = "#f0189a"
+
+
+def draw_field(axes: Axes, frame: Frame, field: str) -> None:
+    """One of the fields in ``TITLES``, with the goal's region."""
+    low, high = np.array(frame.bounds)
+    corners, region = (low + (high - low) * frame.arrays[key] for key in ("corners", "region"))
+    axes.set(title=TITLES[field], xlabel="x", xlim=(low[0], high[0]))
+    axes.set_box_aspect(frame.aspect)
+    draw = _draw_curve if frame.dimension == 1 else _draw_surface
+    if field == "mesh" or (field in frame.arrays and len(corners)):
+        draw(axes, frame, field, corners)
+    else:
+        axes.text(0.5, 0.5, "zero", transform=axes.transAxes, ha="center", color="0.4")
+    if frame.dimension == 1:
+        for (start,), (end,) in region:
+            axes.axvspan(start, end, facecolor=(GOAL_COLOUR, 0.1), edgecolor=GOAL_COLOUR)
+        return
+    axes.set(ylabel="y", ylim=(low[1], high[1]))
+    outline = LineCollection(list(region), colors=GOAL_COLOUR, capstyle="round", clip_on=False)
+    axes.add_collection(outline).set_zorder(3)
+    if len(region) and not np.ptp(region, axis=1).any():
+        axes.plot(*region[:, 0].T, "o", color=GOAL_COLOUR, clip_on=False, zorder=3)
+
+
+def _draw_curve(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> None:
+    order = corners.sum(axis=(1, 2)).argsort()
+    if field in ("primal", "dual"):
+        x, y = (lattice(1, frame.steps)[0] @ corners)[..., 0], frame.arrays[field]
+    else:
+        x = corners[..., 0]
+        y = np.ptp(x, axis=1) if field == "mesh" else 10 ** frame.arrays[field]
+        y = np.column_stack([y, y])
+        axes.set(yscale="log", ylabel="cell size" if field == "mesh" else "")
+        axes.set_ylim(y.min() / 3, y.max() * 3)
+    backwards = x[:, :1] > x[:, -1:]
+    x, y = (np.where(backwards, array[:, ::-1], array)[order].ravel() for array in (x, y))
+    axes.plot(x, y, "|-" if field == "mesh" else "-", color="#0072b2", linewidth=1.2)
+
+
+def _draw_surface(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> None:
+    if field == "mesh":
+        visible = (frame.arrays["sides"][:, None] >> np.arange(3)) & 1 == 1
+        sides = np.stack([corners, np.roll(corners, -1, axis=1), corners * np.nan], axis=2)
+        width = float(np.clip(12 / np.sqrt(len(corners) + 1), 0.15, 0.7))
+        axes.plot(*sides[visible].reshape(-1, 2).T, color="0.2", linewidth=width)
+        return
+    values = frame.arrays[field]
+    nodes, small = lattice(2, 1 if field == "indicators" else frame.steps)
+    triangles = (small + len(nodes) * np.arange(len(corners))[:, None, None]).reshape(-1, 3)
+    norm: Normalize = Normalize(values.min(), values.max())
+    if field == "indicators":
+        norm = LogNorm(10 ** (values.max() - DECADES), 10 ** values.max())
+        values = np.repeat(10**values, 3)
+    elif field == "dual":
+        norm = Normalize(-(reach := np.abs(values).max() or 1), reach)
+    x, y = (nodes @ corners).reshape(-1, 2).T
+    # As an image: PDF viewers are slow on thousands of shaded triangles, and show their seams.
+    surface = axes.tripcolor(
+        *(x, y, triangles, values.ravel()),
+        shading="gouraud",
+        cmap=COLOUR_MAPS[field],
+        norm=norm,
+        rasterized=True,
+    )
+    axes.figure.colorbar(surface, cax=axes.inset_axes((1.04, 0, 0.045, 1)))

@@ -1,0 +1,101 @@
+"""Binary VTK files of Lagrange functions. dolfinx's own writer prints text, many times slower."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+
+import basix
+import numpy as np
+from dolfinx.fem import Function
+from dolfinx.io.utils import cell_perm_vtk
+from dolfinx.mesh import CellType
+
+from dwr_fenicsx.output.evaluation import cell_values, degree_of, owned_vertices, values_at
+from dwr_fenicsx.output.files import replace_file, write_pieces
+from dwr_fenicsx.problem.domain import Domain
+from dwr_fenicsx.symbolic.symbols import CELL_NAMES
+
+# By dimension: VTK's linear cell, and its Lagrange cell of any degree.
+_CELL_TYPES = {1: (3, 68), 2: (5, 69), 3: (10, 71)}
+_TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
+
+
+@cache
+def _nodes(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """VTK's equally spaced nodes in barycentric coordinates, and the local dof beside each."""
+    name = CELL_NAMES[dimension]
+    points = basix.create_element(
+        basix.ElementFamily.P, basix.CellType[name], degree, basix.LagrangeVariant.equispaced
+    ).points
+    order = np.argsort(cell_perm_vtk(CellType[name], len(points)))
+    return np.column_stack([1 - points.sum(axis=1), points])[order], order
+
+
+def write_vtu(
+    path: Path, domain: Domain, name: str, function: Function, by_cell: Mapping[str, Function]
+) -> None:
+    """Write the cells that this rank owns, with ``function`` at their nodes."""
+    space, dimension, degree = function.function_space, domain.dimension, degree_of(function)
+    vertices, cells = owned_vertices(space.mesh, domain)
+    weights, order = _nodes(dimension, degree)
+    owned = np.arange(len(cells))
+    dofs = space.dofmap.list[: len(cells), order]
+    used = np.zeros(len(function.x.array), dtype=bool)
+    used[dofs] = True
+    nodes = (np.cumsum(used) - 1)[dofs]
+    points, values = np.zeros((used.sum(), 3)), np.zeros(used.sum())
+    points[nodes, :dimension] = weights @ vertices[cells]
+    points[:, :dimension] = domain.place(points[:, :dimension])
+    values[nodes] = values_at(function, owned, weights)
+    sections = {
+        "Points": {"points": points},
+        "Cells": {
+            "connectivity": nodes.ravel().astype("<i4"),
+            "offsets": ((owned + 1) * len(order)).astype("<i4"),
+            "types": np.full(len(cells), _CELL_TYPES[dimension][degree > 1], dtype="u1"),
+        },
+        "PointData": {name: values},
+        "CellData": {key: cell_values(field, owned) for key, field in by_cell.items()},
+    }
+    lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">']
+    blocks, offset = [], 0
+    for section, arrays in sections.items():
+        lines.append(f'<{section} Scalars="{name}">' if section == "PointData" else f"<{section}>")
+        for key, array in arrays.items():
+            kind = _attributes(key, _TYPE_NAMES[array.dtype.str], 3 if array.ndim == 2 else 1)
+            lines.append(f'<DataArray {kind} format="appended" offset="{offset}"/>')
+            blocks += [array.nbytes.to_bytes(8, "little"), array.tobytes()]
+            offset += 8 + array.nbytes
+        lines.append(f"</{section}>")
+    head = _opening("UnstructuredGrid", [*lines, "</Piece>"]) + '<AppendedData encoding="raw">\n_'
+    write_pieces(path, [head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
+
+
+def write_pvtu(path: Path, name: str, by_cell: Iterable[str], pieces: Iterable[str]) -> None:
+    """Write the file that joins the ranks' pieces of one frame."""
+
+    def array(key: str, components: int = 1) -> str:
+        return f"<PDataArray {_attributes(key, 'Float64', components)}/>"
+
+    lines = [
+        f"<PPoints>{array('points', 3)}</PPoints>",
+        f'<PPointData Scalars="{name}">{array(name)}</PPointData>',
+        f"<PCellData>{''.join(map(array, by_cell))}</PCellData>",
+        *(f'<Piece Source="{piece}"/>' for piece in pieces),
+    ]
+    write_pieces(path, [_opening("PUnstructuredGrid", lines).encode(), b"</VTKFile>\n"])
+
+
+def write_pvd(path: Path, frames: Iterable[tuple[float, str]]) -> None:
+    """Write a time series: each frame's time, and its file relative to ``path``."""
+    lines = [f'<DataSet timestep="{float(t)!r}" part="0" file="{file}"/>' for t, file in frames]
+    replace_file(path, _opening("Collection", lines) + "</VTKFile>\n")
+
+
+def _attributes(name: str, kind: str, components: int) -> str:
+    return f'type="{kind}" Name="{name}" NumberOfComponents="{components}"'
+
+
+def _opening(kind: str, lines: list[str]) -> str:
+    file = f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    return "\n".join(['<?xml version="1.0"?>', file, f"<{kind}>", *lines, f"</{kind}>", ""])

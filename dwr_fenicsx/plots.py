@@ -1,0 +1,121 @@
+"""The report's plots as matplotlib figures, to show in a notebook or save with ``savefig``.
+
+Each function draws into ``figure`` if one is given, such as ``pyplot.figure()``, and returns it.
+"""
+
+from collections.abc import Sequence
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dwr_fenicsx.errors import InputError, RunError
+from dwr_fenicsx.history import Loop
+from dwr_fenicsx.output.charts import draw_convergence, draw_effectivity, draw_slabs
+from dwr_fenicsx.output.folder import FRAMES
+from dwr_fenicsx.output.frames import Frame, load_frames
+from dwr_fenicsx.output.pictures import TITLES, draw_field
+from dwr_fenicsx.result import Result
+
+if TYPE_CHECKING:
+    from dwr_fenicsx.grid.grid import Grid
+
+
+class _ShownFigure(Figure):
+    """A figure that Jupyter shows even though pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := BytesIO(), format="png", dpi=100, bbox_inches="tight")
+        return buffer.getvalue()
+
+
+def _figure(given: Figure | None, width: float, height: float) -> Figure:
+    return given or _ShownFigure(figsize=(width, height), dpi=150, layout="constrained")
+
+
+def _loops(source: Result | Sequence[Loop]) -> Sequence[Loop]:
+    return source.loops if isinstance(source, Result) else source
+
+
+def plot_convergence(source: Result | Sequence[Loop], *, figure: Figure | None = None) -> Figure:
+    """The true error, the estimate and its parts, against the unknowns."""
+    figure = _figure(figure, 5.4, 3.7)
+    draw_convergence(figure.add_subplot(), _loops(source))
+    return figure
+
+
+def plot_effectivity(source: Result | Sequence[Loop], *, figure: Figure | None = None) -> Figure:
+    """The estimate over the true error, against the unknowns."""
+    figure = _figure(figure, 5.4, 3.7)
+    draw_effectivity(figure.add_subplot(), _loops(source))
+    return figure
+
+
+def plot_slabs(source: "Result | Grid", *, figure: Figure | None = None) -> Figure:
+    """Slab length and cells over time: of every loop of a result, or of a grid as it stands."""
+    grids = source._history.grids if isinstance(source, Result) else [source.slabs]
+    figure = _figure(figure, 10, 3.7)
+    for axes, lengths in zip(figure.subplots(1, 2), (True, False), strict=True):
+        draw_slabs(axes, dict(enumerate(grids, start=1)), lengths)
+    return figure
+
+
+def plot_fields(
+    source: "Result | Grid",
+    t: float | None = None,
+    fields: str | Sequence[str] = ("mesh", "primal", "dual", "indicators"),
+    *,
+    z: float | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Fields at time ``t`` with the goal's region: curves in 1D, and in 3D the slice at ``z``.
+
+    By default, ``t`` and ``z`` are in the middle of the goal. A result from ``load_result`` shows
+    the nearest of its report's frames. Collective.
+    """
+    fields = [fields] if isinstance(fields, str) else list(fields)
+    if not fields or set(fields) - set(TITLES):
+        raise InputError("fields", f"choose from {', '.join(TITLES)}")
+    grid = source._grid if isinstance(source, Result) else source
+    if grid is not None:
+        frame, stationary = _sampled(grid, t, z, fields), grid.case.problem.time is None
+    elif isinstance(source, Result):
+        frame, stationary = _stored(source, t, z), source._history.stationary
+    columns = 2 if len(fields) == 4 else len(fields)
+    rows, width = len(fields) // columns, min(3.4, 3.6 / frame.aspect)
+    figure = _figure(figure, columns * (width + 1.4), rows * (width * frame.aspect + 0.9) + 0.3)
+    for axes, field in zip(figure.subplots(rows, columns, squeeze=False).flat, fields, strict=True):
+        draw_field(axes, frame, field)
+    caption = [] if stationary else [f"t = {frame.time:.6g}"]
+    caption += [] if frame.z is None else [f"slice at z = {frame.z:.4g}"]
+    caption.append(f"{frame.cells:,} cells" + " (the smallest merged here)" * frame.thinned)
+    figure.suptitle(", ".join(caption), fontsize="medium")
+    return figure
+
+
+def _sampled(grid: "Grid", t: float | None, z: float | None, fields: list[str]) -> Frame:
+    from dwr_fenicsx.output.sampling import sample_frame
+
+    problem = grid.case.problem
+    t = sum(problem.window) / 2 if t is None or problem.time is None else t
+    return sample_frame(grid, _within(t, *problem.interval), z, fields)
+
+
+def _stored(result: Result, t: float | None, z: float | None) -> Frame:
+    frames = load_frames(result._folder / FRAMES) if result._folder else []
+    if not frames:
+        raise RunError("this result holds no fields")
+    if z is not None:
+        raise InputError("z", "a stored result has only the slices of its report")
+    if t is None or result._history.stationary:
+        frames = [frame for frame in frames if len(frame.arrays["region"])] or frames
+        return frames[len(frames) // 2]
+    t = _within(t, frames[0].slab[0], frames[-1].slab[1])
+    return frames[np.argmin([abs(frame.time - t) for frame in frames])]
+
+
+def _within(t: float, start: float, end: float) -> float:
+    if not start <= t <= end:
+        raise InputError("t", f"{t:g} is outside the time interval, {start:g} to {end:g}")
+    return float(t)

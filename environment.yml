@@ -1,0 +1,25 @@
+# From the checkout: conda env create -f environment.yml && conda activate dwr-fenicsx
+name: dwr-fenicsx
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - petsc4py
+  - mpich
+  - c-compiler
+  - numpy>=2
+  - scipy>=1.13
+  - meshio>=5.3.5
+  - matplotlib-base>=3.9
+  - contourpy>=1.2
+  # Checkpoints.
+  - adios2=*=mpi_mpich*
+  - h5py>=3.10
+  - packaging
+  - pip
+  - pip:
+      - io4dolfinx>=1.5
+      - .
