@@ -80,7 +80,9 @@ class Syntax:
 
     def _refusal(self, cause: str) -> InputError:
         hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, self.text)]
-        return InputError(None, "; ".join([f"{shown(self.text)} is no formula: {cause}", *hints[:1]]))
+        return InputError(
+            None, "; ".join([f"{shown(self.text)} is no formula: {cause}", *hints[:1]])
+        )
 
     def _visit(self, node: ast.expr, names: Mapping[str, Term], depth: int) -> Term:
         if depth > 2 * MAX_DEPTH:

@@ -57,7 +57,9 @@ def off_lines(
     return [place for place in places if np.abs(fine - place).min() > reach]
 
 
-def with_lines_at(lines: np.ndarray, places: Iterable[float], fixed: Collection[float]) -> np.ndarray:
+def with_lines_at(
+    lines: np.ndarray, places: Iterable[float], fixed: Collection[float]
+) -> np.ndarray:
     """``lines`` with one at each of ``places``. The ends and those in ``fixed`` stay put."""
     lines = lines.copy()
     pinned = {lines[0], lines[-1], *fixed}

@@ -22,7 +22,17 @@ SETTINGS: dict[str, Any] = {
 _RECORDS: dict[str, Any] = {"time": Time, "boundary": Boundary, "goal": Goal, **SETTINGS}
 KEYS = {
     "": ["title", "define", "mesh", "time", "equation", "boundary", "goal", *SETTINGS],
-    "mesh": "shape file lower upper cells dimension center radius refinements".split(),
+    "mesh": [
+        "shape",
+        "file",
+        "lower",
+        "upper",
+        "cells",
+        "dimension",
+        "center",
+        "radius",
+        "refinements",
+    ],
     "equation": [*(field.name for field in fields(Transport)), "initial", "exact"],
     "goal.region": ["lower", "upper", "center", "radius", "group", "where"],
     **{name: [field.name for field in fields(record)] for name, record in _RECORDS.items()},
@@ -47,7 +57,9 @@ def respelled(table: Mapping[str, Any], path: str = "") -> dict[str, Any]:
         inner = f"{path}.{key}".lstrip(".")
         if key in result:
             raise InputError(inner, "is given twice, in two spellings")
-        result[key] = respelled(value, inner) if inner in KEYS and isinstance(value, dict) else value
+        result[key] = (
+            respelled(value, inner) if inner in KEYS and isinstance(value, dict) else value
+        )
     return result
 
 
@@ -56,7 +68,9 @@ def check_keys(path: str, keys: Iterable[str]) -> None:
     known = KEYS[re.sub(r"\[\d+\]", "", path)]
     for key in keys:
         if key not in known:
-            homes = [f"[{home}]" if home else "the first lines" for home in KEYS if key in KEYS[home]]
+            homes = [
+                f"[{home}]" if home else "the first lines" for home in KEYS if key in KEYS[home]
+            ]
             hint = f"; it belongs in {' or '.join(homes)}" if homes else suggestion(key, known)
             hint = hint or f"; the keys here are {', '.join(known)}"
             raise InputError(f"{path}.{key}".lstrip("."), f"unknown key{hint}")

@@ -33,8 +33,16 @@ def load_with_source(path: Path, overrides: Sequence[str]) -> tuple[Case, dict[s
     overrides = [overrides] if isinstance(overrides, str) else overrides
     with naming(file=str(path)):
         text = read_text(path)
-        table = respelled(parse_toml(text))
-        return _build(table, overrides, path, []), table
+        if path.suffix.lower() != ".prm":
+            table = respelled(parse_toml(text))
+            return _build(table, overrides, path, []), table
+        from dwr_fenicsx.case.prm.translate import Translation
+
+        prm = Translation(text, path.stem, overrides)
+        try:
+            return _build(prm.table, prm.overrides, path, [prm.note]), prm.table
+        except InputError as error:
+            raise prm.located(error) from None
 
 
 def _build(table: dict[str, Any], overrides: Sequence[str], path: Path, notes: list[str]) -> Case:

@@ -143,7 +143,9 @@ def _box_lines(table: Table) -> list[np.ndarray]:
 def _check_cells(key: str, cells: int) -> None:
     if cells > MAX_CELLS:
         count = f"{cells:,}" if cells < 1e15 else "over 1e15"
-        raise InputError(key, f"the first mesh would have {count} cells; the limit is {MAX_CELLS:,}")
+        raise InputError(
+            key, f"the first mesh would have {count} cells; the limit is {MAX_CELLS:,}"
+        )
 
 
 def _check_resolved(key: str, width: float, position: float) -> None:

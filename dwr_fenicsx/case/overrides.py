@@ -40,6 +40,8 @@ def apply_override(table: dict[str, Any], override: str) -> None:
             holder[place] = _value(text)
         else:
             del holder[place]
+    if text and parts in (["time", "slabs"], ["time", "step"]):  # either replaces the other
+        holder.pop("step" if parts[1] == "slabs" else "slabs", None)
     if not parts:
         raise InputError("--set", f"{shown(key)} is no key")
 

@@ -1,5 +1,6 @@
 """The tables that state the problem: [time], [equation], [[boundary]] and [goal]."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -125,13 +126,20 @@ def _goal(
     boundary = table.get("boundary", label)
     if boundary not in [entry.name for entry in boundaries]:
         boundary = plan.facet_names.get(boundary, boundary)
-    window = table.get("window", list_of(table.number, [2]))
+
+    def instant(value: Any) -> float:
+        """A time; one that misses an end of the interval only by rounding is that end."""
+        given = table.number(value)
+        ends = (time.start, time.end) if time else ()
+        return next((end for end in ends if math.isclose(given, end, rel_tol=1e-15)), given)
+
+    window = table.get("window", list_of(instant, [2]))
     weight = table.get("weight", table.number, default("weight", 1))
     goal = Goal(
         type=kind,
         region=_region(table.table("region"), read) if "region" in table else None,
         window=tuple(window) if window else None,
-        at=table.get("at", table.number),
+        at=table.get("at", instant),
         integrand=table.get("integrand", read.integrand, as_written=True),
         point=table.get("point", list_of(table.number, [read.dimension])),
         boundary=boundary,

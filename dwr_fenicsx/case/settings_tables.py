@@ -10,8 +10,15 @@ from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.settings import CHOICES
 from dwr_fenicsx.problem.values import shown
 
-_WHOLE = "space_degree time_degree dual_space_degree loops max_loops ranks_per_slab".split()
-_FRACTIONS = "time_fraction space_fractions space_rule bottom_fraction max_growth".split()
+_WHOLE = [
+    "space_degree",
+    "time_degree",
+    "dual_space_degree",
+    "loops",
+    "max_loops",
+    "ranks_per_slab",
+]
+_FRACTIONS = ["time_fraction", "space_fractions", "space_rule", "bottom_fraction", "max_growth"]
 
 
 def read_settings(root: Table) -> tuple[dict[str, Any], list[str]]:

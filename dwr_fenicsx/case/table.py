@@ -56,7 +56,9 @@ class Table:
     def choice(self, key: str, choices: Collection[str], default: Any = REQUIRED) -> Any:
         """One of some words, in any letter case."""
         if key not in self and default is REQUIRED:
-            raise InputError(self.key(key), f"this key is missing; choose from {', '.join(choices)}")
+            raise InputError(
+                self.key(key), f"this key is missing; choose from {', '.join(choices)}"
+            )
 
         def read(value: Any) -> str:
             value = {word.lower(): word for word in choices}.get(str(value).strip().lower(), value)

@@ -23,7 +23,21 @@ class Operation(NamedTuple):
 
 FUNCTIONS = {
     name: Operation(getattr(math, name), getattr(ufl, name))
-    for name in "sin cos tan asin acos atan atan2 sinh cosh tanh exp sqrt erf".split()
+    for name in [
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "atan2",
+        "sinh",
+        "cosh",
+        "tanh",
+        "exp",
+        "sqrt",
+        "erf",
+    ]
 } | {
     "log": Operation(math.log, ufl.ln),
     "abs": Operation(abs, abs),
@@ -35,7 +49,7 @@ FUNCTIONS = {
 }
 _CONDITIONS = {
     name: Operation(getattr(operator, name), getattr(ufl, name))
-    for name in "lt le gt ge eq ne".split()
+    for name in ["lt", "le", "gt", "ge", "eq", "ne"]
 } | {
     "and": Operation(min, ufl.And),
     "or": Operation(max, ufl.Or),
@@ -44,7 +58,9 @@ _CONDITIONS = {
 OPERATIONS = {
     **FUNCTIONS,
     **_CONDITIONS,
-    **{name: Operation(*[getattr(operator, name)] * 2) for name in ("add", "sub", "mul", "truediv")},
+    **{
+        name: Operation(*[getattr(operator, name)] * 2) for name in ("add", "sub", "mul", "truediv")
+    },
     "pow": Operation(math.pow, operator.pow),
 }
 

@@ -28,7 +28,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as stream:
             data = stream.read() if size else stream.read(limit + 1)  # a pipe has no size
     except OSError as error:
-        raise InputError(None, f"cannot be read: {(error.strerror or str(error)).lower()}") from None
+        raise InputError(
+            None, f"cannot be read: {(error.strerror or str(error)).lower()}"
+        ) from None
     if len(data) > limit:
         raise too_large
     if not data or data.isspace():

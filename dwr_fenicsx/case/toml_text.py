@@ -11,7 +11,7 @@ from dwr_fenicsx.problem.values import shown
 
 _MAX_NESTING = 8
 _HINTS = {
-    r"[“”„‘’]": "use straight quotes",  # noqa: RUF001
+    r"[“”„‘’]": "use straight quotes",
     r"\\": "write paths with /, or in single quotes",
     r"^\s*[^\s=\"'#]*[^\x00-\x7f][^\s=]*\s*=": "a key with accents needs quotes",
     r"= *-?\d+,\d": "the decimal mark is a point",

@@ -26,8 +26,8 @@ def shown(value: Any) -> str:
     return text if len(text) <= 70 else f"{text[:60]} ... {text[-5:]}"
 
 
-def shown_point(point: Iterable[float]) -> str:
-    return f"({', '.join(f'{value + 0.0:.10g}' for value in point)})"
+def shown_point(point: Iterable[float], digits: int = 10) -> str:
+    return f"({', '.join(f'{value + 0.0:.{digits}g}' for value in point)})"
 
 
 def listing(names: Iterable[Any]) -> str:

@@ -31,7 +31,9 @@ def read_gmsh(data: bytes) -> Elements:
     sections = dict(_sections(data))
     for name in ("Nodes", "Elements"):
         if name not in sections:
-            raise InputError(None, f"there is no ${name} section: the file is cut short, or unmeshed")
+            raise InputError(
+                None, f"there is no ${name} section: the file is cut short, or unmeshed"
+            )
     if "PartitionedEntities" in sections:
         raise InputError(None, "the mesh is partitioned; save it whole, and it is distributed here")
     version, size = header[1].decode(), f"u{header.groups()[-1].decode()}"
@@ -91,7 +93,9 @@ def _entity_groups(take: Take, size: str) -> dict[tuple[int, int], list[int]]:
     return groups
 
 
-def _version_4(sections: dict[str, bytes], binary: bool, size: str) -> tuple[np.ndarray, list[Block]]:
+def _version_4(
+    sections: dict[str, bytes], binary: bool, size: str
+) -> tuple[np.ndarray, list[Block]]:
     from meshio.gmsh.main import read_buffer
 
     entities = sections.get("Entities")
@@ -130,9 +134,13 @@ def _version_2(sections: dict[str, bytes], binary: bool) -> tuple[np.ndarray, li
         tags, nodes = map(np.concatenate, zip(*found, strict=True))
         rows = order[np.minimum(place(nodes), len(order) - 1)]
         rows = np.where(numbers[rows] == nodes, rows, -1)
-        blocks.append(Block(kind_of(name)[0], rows, np.where(tags, np.abs(tags), NO_GROUP)[:, None]))
+        blocks.append(
+            Block(kind_of(name)[0], rows, np.where(tags, np.abs(tags), NO_GROUP)[:, None])
+        )
     if sum(len(block.nodes) for block in blocks) != int(count):
-        raise InputError(None, f"$Elements does not hold the {int(count)} elements that it announces")
+        raise InputError(
+            None, f"$Elements does not hold the {int(count)} elements that it announces"
+        )
     return points, blocks
 
 

@@ -34,7 +34,11 @@ class MeshFile:
         """Of the points, cells and groups: the same however the file is encoded."""
         domain = self.domain
         digest = hashlib.sha256((domain.points + 0.0).astype("<f8").tobytes())
-        for name, rows in [("", domain.cells), *domain.cell_groups.items(), *domain.facet_groups.items()]:
+        for name, rows in [
+            ("", domain.cells),
+            *domain.cell_groups.items(),
+            *domain.facet_groups.items(),
+        ]:
             digest.update(f"{name}{rows.shape}".encode() + rows.astype("<i8").tobytes())
         return digest.hexdigest()
 
@@ -94,7 +98,9 @@ def _assembled(elements: Elements, max_cells: int) -> MeshFile:
     cell_groups, cell_names = _named(members, elements, dimension)
     facet_groups, facet_names = _named(facet_members, elements, dimension - 1)
     facet_groups = {name: facets[rows] for name, rows in facet_groups.items()}
-    return MeshFile(Domain(points, cells, cell_groups, facet_groups), cell_names, facet_names, notes)
+    return MeshFile(
+        Domain(points, cells, cell_groups, facet_groups), cell_names, facet_names, notes
+    )
 
 
 def _simplices(
@@ -122,7 +128,9 @@ def _simplices(
     found = np.unique(tag)
     if len(found) > MAX_GROUPS:
         raise InputError(None, f"the mesh has {len(found):,} groups; the limit is {MAX_GROUPS:,}")
-    return every[np.sort(first)], {int(number): np.unique(member[tag == number]) for number in found}
+    return every[np.sort(first)], {
+        int(number): np.unique(member[tag == number]) for number in found
+    }
 
 
 def _named(

@@ -45,7 +45,9 @@ def check_time(time: Time) -> None:
         require_positive("time.step", time.step)
     key, slabs = "time.slabs" if time.step is None else "time.step", first_slabs(time)
     if slabs > MAX_SLABS:
-        raise InputError(key, f"the first grid would have {slabs:.6g} slabs; the limit is {MAX_SLABS:,}")
+        raise InputError(
+            key, f"the first grid would have {slabs:.6g} slabs; the limit is {MAX_SLABS:,}"
+        )
     if (time.end - time.start) / slabs <= 1e-12 * max(abs(time.start), abs(time.end), 1e-88):
         raise InputError(key, "slabs this short are lost to rounding; shift or rescale the time")
 
@@ -115,4 +117,6 @@ def _check_window(goal: Goal, start: float, end: float) -> None:
         if first >= last:
             raise InputError("goal.window", "must end after it starts; for one instant, use at")
         if first < start or last > end:
-            raise InputError("goal.window", f"[{first:.15g}, {last:.15g}] reaches outside {interval}")
+            raise InputError(
+                "goal.window", f"[{first:.15g}, {last:.15g}] reaches outside {interval}"
+            )

@@ -1,0 +1,143 @@
+"""A case in words: what ``check`` prints."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.case.toml_text import format_value
+from dwr_fenicsx.problem.boundaries import INSULATED, match_boundaries
+from dwr_fenicsx.problem.checks.records import first_slabs
+from dwr_fenicsx.problem.problem import Case
+from dwr_fenicsx.problem.values import shown_point
+
+_CELLS = {1: "intervals", 2: "triangles", 3: "tetrahedra"}
+_DERIVED = "derived from exact"
+
+
+def describe(case: Case) -> str:
+    """The problem as it was understood. The case must come from ``load_case``."""
+    sections = {
+        "Mesh": _mesh(case),
+        "Time": _time(case),
+        "Define": _pairs(case.table["define"]),
+        "Equation": _equation(case),
+        "Boundary": _boundaries(case),
+        "Goal": _goal(case),
+        "Scheme": _scheme(case),
+        "Stopping": _stopping(case),
+        "Marking": _marking(case),
+        "Solver": _pairs({**case.table["solver"], **case.table["storage"]}, joined=True),
+        "Output": _pairs(case.table["output"], joined=True),
+        "Notes": iter(case.notes),
+    }
+    lines = [case.title or case.name, ""]
+    for heading, rows in sections.items():
+        lines += [f"{'' if index else heading:10}{row}" for index, row in enumerate(rows)]
+    return "\n".join(lines) + "\n"
+
+
+def _pairs(table: Mapping[str, Any], joined: bool = False) -> Iterator[str]:
+    pairs = [f"{key} = {format_value(value)}" for key, value in table.items() if value != {}]
+    yield from [", ".join(pairs)] if joined else pairs
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _mesh(case: Case) -> Iterator[str]:
+    domain, table = case.problem.domain, case.table["mesh"]
+    size = f"{len(domain.cells):,} {_CELLS[domain.dimension]}, {len(domain.points):,} points"
+    refined = f", after {_count(table['refinements'], 'refinement')}" * bool(table["refinements"])
+    yield f"{table.get('file') or table['shape']}, {domain.dimension}D: {size}{refined}"
+    low, high = domain.points.min(axis=0), domain.points.max(axis=0)
+    yield f"from {shown_point(low)} to {shown_point(high)}"
+    for noun, groups in (("cell", domain.cell_groups), ("facet", domain.facet_groups)):
+        for name, members in groups.items():
+            yield f"{noun} group {format_value(name)}: {_count(len(members), noun)}"
+
+
+def _time(case: Case) -> Iterator[str]:
+    time = case.problem.time
+    if time is None:
+        yield "stationary"
+    else:
+        yield f"{time.start:.10g} to {time.end:.10g}, at first in {_count(first_slabs(time), 'slab')}"
+
+
+def _equation(case: Case) -> Iterator[str]:
+    table, timed = dict(case.table["equation"]), case.problem.time is not None
+    terms = "density du/dt - div(diffusion grad u)" if timed else "-div(diffusion grad u)"
+    terms += " + velocity . grad u" * ("velocity" in table)
+    if table["reaction"] == 0:
+        del table["reaction"]
+    if not timed:
+        del table["density"]
+    yield terms + " + reaction u" * ("reaction" in table) + " = source"
+    yield from _pairs(table)
+    yield from (
+        f"{key}: {_DERIVED}" for key in ("source", "initial")[: 1 + timed] if key not in table
+    )
+
+
+def _boundaries(case: Case) -> Iterator[str]:
+    entries = match_boundaries(case.problem)
+    for index, table in enumerate(case.table["boundary"]):
+        place = {key: table[key] for key in ("name", "group", "where") if key in table}
+        data = {key: table[key] for key in ("coefficient", "value") if key in table}
+        rest = ["all the rest"] * (not place.keys() - {"name"})
+        where = ", ".join([*_pairs(place), *rest])
+        values = ", ".join([*_pairs(data), *[f"value {_DERIVED}"] * ("value" not in data)])
+        facets = _count(np.count_nonzero(entries == index), "facet")
+        yield f"[{index}] {table['type']} on {facets} ({where}): {values}"
+    if insulated := np.count_nonzero(entries == INSULATED):
+        yield f"insulated on {_count(insulated, 'facet')}"
+
+
+def _goal(case: Case) -> Iterator[str]:
+    problem, table = case.problem, dict(case.table["goal"])
+    kind = table.pop("type")
+    if kind == "l2_error":
+        exact = problem.exact is not None and table.pop("reference", None) != "computed"
+        kind += ", against " + ("the exact solution" if exact else "a computed reference")
+    yield kind
+    yield from _pairs({key: value for key, value in table.items() if (key, value) != ("weight", 1)})
+
+
+def _scheme(case: Case) -> Iterator[str]:
+    chosen = case.discretisation
+    dual = f"dual cG({chosen.dual_space_degree or chosen.space_degree + 1})"
+    primal = f"cG({chosen.space_degree})"
+    if case.problem.time:
+        primal += f" in space, dG({chosen.time_degree}) in time"
+        in_time = {"cG": "cG(1)", "dG": f"dG({chosen.time_degree + 1})", None: "chosen by the goal"}
+        dual += f" in space, {in_time['dG' if chosen.time_degree else chosen.dual]} in time"
+    yield f"{primal}; {dual}"
+    if "velocity" in case.table["equation"]:
+        yield f"stabilisation = {format_value(chosen.stabilisation)}"
+
+
+def _stopping(case: Case) -> Iterator[str]:
+    table = case.table["adapt"]
+    keys = ("tolerance", "relative_tolerance", "reduction", "loops")
+    rules = {key: table[key] for key in keys if key in table} or {"relative_tolerance": 0.01}
+    yield " or ".join(_pairs(rules))
+    keys = ("max_loops", "max_dofs", "max_seconds")
+    yield from _pairs({key: table[key] for key in keys if key in table}, joined=True)
+
+
+def _marking(case: Case) -> Iterator[str]:
+    table = case.table["adapt"]
+    keys = {
+        "balanced": ["coarsen"],
+        "fractions": [
+            "time_fraction",
+            "space_rule",
+            "space_fractions",
+            "bottom_fraction",
+            "max_growth",
+        ],
+        "uniform": [],
+    }[table["marking"]]
+    yield ", ".join([table["marking"], *_pairs({key: table[key] for key in keys if key in table})])

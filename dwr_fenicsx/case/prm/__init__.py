@@ -1,0 +1,1 @@
+"""The parameter files of the program dwr-diffusion, translated into case tables."""

@@ -1,0 +1,84 @@
+"""A problem's fields as scalar graphs, once their shapes, groups and variables are checked."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.equation import Field, expression
+from dwr_fenicsx.problem.problem import Problem
+from dwr_fenicsx.problem.values import listing, naming, shown, shown_point
+from dwr_fenicsx.symbolic.graph import Node
+from dwr_fenicsx.symbolic.symbols import group_variable, symbols
+from dwr_fenicsx.symbolic.translate import translate
+
+Shape = tuple[int, ...]
+
+
+def unknown_group(kind: str, name: Any, known: Collection[str]) -> str:
+    """The cause of an error, which lists the groups that do exist."""
+    others = f"its {kind} groups are {listing(known)}" if known else f"it has no {kind} groups"
+    return f"the mesh has no {kind} group {shown(str(name))}; {others}"
+
+
+class Graphs:
+    """Translates the fields of one problem, and collects notes on them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.domain = problem, problem.domain
+        self.notes: list[str] = []
+
+    def scalar(self, key: str, field: Field, cells: np.ndarray | None = None) -> Node:
+        return self.components(key, field, [()], cells)[0]
+
+    def components(
+        self, key: str, field: Field, shapes: Sequence[Shape], cells: np.ndarray | None = None
+    ) -> list[Node]:
+        """Row by row. The field needs one of ``shapes``, and a value on ``cells`` (default: all)."""
+        with naming(key):
+            if isinstance(field, Mapping):
+                self._check_table(key, field, cells)
+            try:
+                value = expression(field, symbols(self.domain.dimension))
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                kind = "a number or a UFL callable" if isinstance(error, TypeError) else "UFL"
+                raise InputError(None, f"is not {kind} that suits this mesh: {error}") from error
+            if value.ufl_shape not in shapes:
+                wanted = " or ".join(map(_shape_name, shapes))
+                raise InputError(None, f"must be {wanted}, not {_shape_name(value.ufl_shape)}")
+            nodes = [translate(value, index) for index in np.ndindex(value.ufl_shape)]
+            for name in sorted(frozenset[str]().union(*(node.variables for node in nodes))):
+                self._check_variable(name)
+        return nodes
+
+    def _check_variable(self, name: str) -> None:
+        if name == "t" and self.problem.time is None:
+            raise InputError(None, "depends on t, but the problem is stationary")
+        group = name.removeprefix(group_variable(""))
+        if group != name and group not in self.domain.cell_groups:
+            raise InputError(None, unknown_group("cell", group, self.domain.cell_groups))
+
+    def _check_table(self, key: str, table: Mapping[str, Any], cells: np.ndarray | None) -> None:
+        groups = self.domain.cell_groups
+        values = np.zeros(len(self.domain.cells), dtype=int)
+        for name in table:
+            self._check_variable(group_variable(name))
+            values[groups[str(name)]] += 1
+        needed = np.arange(len(values)) if cells is None else cells
+        bare = needed[values[needed] == 0]
+        if len(bare):
+            names = [name for name, members in groups.items() if np.isin(members, bare).any()]
+            if names:
+                raise InputError(None, f"there is no value for the cell group {listing(names)}")
+            middle = self.domain.place(self.domain.points[self.domain.cells[bare[0]]].mean(axis=0))
+            cause = f"there is no value for cells that are in no group, as at {shown_point(middle)}"
+            raise InputError(None, cause)
+        if values.max() > 1:
+            self.notes.append(f"The groups in {key} overlap; the first one listed holds there.")
+
+
+def _shape_name(shape: Shape) -> str:
+    if len(shape) < 2:
+        return f"a vector of {shape[0]}" if shape else "a scalar"
+    return f"a {' by '.join(map(str, shape))} matrix"

@@ -1,0 +1,87 @@
+"""Checks that a goal's point or region lies in the domain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.geometry.quadrature import measure_of
+from dwr_fenicsx.geometry.simplices import barycentric, barycentric_gradients
+from dwr_fenicsx.problem.boundaries import RELATIVE_TOLERANCE
+from dwr_fenicsx.problem.chart import Chart
+from dwr_fenicsx.problem.checks.graphs import Graphs
+from dwr_fenicsx.problem.checks.search import search
+from dwr_fenicsx.problem.domain import Domain
+from dwr_fenicsx.problem.goal import Ball, Box, Region
+from dwr_fenicsx.problem.values import require_number, shown_point
+from dwr_fenicsx.symbolic.symbols import symbols
+
+
+def check_goal_place(graphs: Graphs) -> None:
+    goal = graphs.problem.goal
+    if (integrand := goal.integrand) is not None:
+        u = symbols(graphs.domain.dimension).u
+        if "u" not in graphs.scalar("goal.integrand", lambda x, t: integrand(u, x, t)).variables:
+            graphs.notes.append("The goal's integrand does not depend on u.")
+    if goal.point is not None:
+        _check_point(graphs.domain, goal.point)
+    if goal.region is not None:
+        _check_region(graphs, goal.region)
+
+
+def _extent(domain: Domain) -> str:
+    if domain.sphere:
+        return f"the ball of radius {domain.sphere.radius:g} at {shown_point(domain.sphere.center)}"
+    low, high = shown_point(domain.points.min(axis=0)), shown_point(domain.points.max(axis=0))
+    return f"the mesh, which spans {low} to {high}"
+
+
+def _check_length(domain: Domain, key: str, point: object) -> None:
+    if np.shape(np.array(point, dtype=object)) != (domain.dimension,):
+        raise InputError(key, f"must be a list of {domain.dimension}, one for each coordinate")
+
+
+def _check_point(domain: Domain, given: Sequence[float]) -> None:
+    _check_length(domain, "goal.point", given)
+    for coordinate in given:
+        require_number("goal.point", coordinate, -1e100, 1e100)
+    point = np.array(given, dtype=float)
+    point = domain.sphere.pull_back(point) if domain.sphere else point
+    reach = RELATIVE_TOLERANCE * domain.size + 8 * np.spacing(np.abs(domain.points).max())
+    corners = domain.points[domain.cells]
+    near = (corners.min(axis=1) - reach <= point) & (point <= corners.max(axis=1) + reach)
+    corners = corners[near.all(axis=1)]
+    heights = barycentric(corners, point) / np.linalg.norm(barycentric_gradients(corners), axis=2)
+    if not (heights >= -reach).all(axis=1).any():
+        raise InputError("goal.point", f"{shown_point(given)} is outside {_extent(domain)}")
+
+
+def _check_region(graphs: Graphs, region: Region) -> None:
+    domain, window = graphs.domain, graphs.problem.window
+    if isinstance(region, Box):
+        _check_length(domain, "goal.region.lower", region.lower)
+        _check_length(domain, "goal.region.upper", region.upper)
+        for low, high in zip(region.lower, region.upper, strict=True):
+            if not callable(low) and not callable(high) and not low < high:
+                cause = f"must exceed lower, but a side runs from {low:g} to {high:g}"
+                raise InputError("goal.region.upper", cause)
+    elif isinstance(region, Ball):
+        _check_length(domain, "goal.region.center", region.center)
+        if not callable(region.radius) and not region.radius > 0:
+            raise InputError("goal.region.radius", f"must be positive, not {region.radius:g}")
+    condition = graphs.scalar("goal.region", region)
+    point, _, sure = search(domain, condition, window, levels=40)
+    if point is not None:
+        return
+    if not sure:
+        times = (
+            np.unique(np.linspace(*window, 35)[1:-1]) if condition.varies_in_time else window[:1]
+        )
+        pulled, corners = Chart(domain).scalar(condition), domain.points[domain.cells]
+        sizes = measure_of(corners, domain.cell_variables, pulled, np.array(times))
+        if sizes.max() > 1e-13 * np.ptp(domain.points, axis=0).prod():
+            return
+    instant = window[0] == window[1]
+    when = f"at t = {window[0]:g} " if instant else "throughout its window "
+    when = when if condition.varies_in_time else ""
+    raise InputError("goal.region", f"{when}it misses the inside of {_extent(domain)}")
