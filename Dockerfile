@@ -6,6 +6,8 @@ FROM dolfinx/dolfinx:v0.11.0
 WORKDIR /opt/dwr-fenicsx
 COPY pyproject.toml README.md LICENSE ./
 COPY dwr_fenicsx dwr_fenicsx
+# The first command installs this folder, which has no version to pin.
+# hadolint ignore=DL3013
 RUN python3 -m pip install --no-cache-dir ".[checkpoint]" \
     && python3 -m pip install --no-cache-dir --no-deps io4dolfinx==2.2.0 fenicsx-compat==0.4.0
 

@@ -4,23 +4,19 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
 from dwr_fenicsx.adapt.loop import iterate
 from dwr_fenicsx.adapt.steps import create_grid
-from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import failing_together
 from dwr_fenicsx.history import History, Loop
 from dwr_fenicsx.output.console import Console
 from dwr_fenicsx.output.versions import loaded_versions
 from dwr_fenicsx.output.writer import Writer
 from dwr_fenicsx.problem.problem import Case, Problem
+from dwr_fenicsx.problem.values import naming
 from dwr_fenicsx.result import Result
-
-if TYPE_CHECKING:
-    from dwr_fenicsx.grid.grid import Grid
 
 
 def run(
@@ -63,10 +59,10 @@ def execute(
     writer = Writer(case, comm, output, history, started)
     grid = None
     try:
-        with failing_together(comm, writer.fail):
+        with failing_together(comm, writer.fail), naming(file=case.file):
             try:
                 writer.claim()
-                grid = first_grid(case, comm)
+                grid = create_grid(case, comm)
                 grid.keep_dual = writer.needs_dual
                 writer.begin()
                 if console:
@@ -91,14 +87,6 @@ def execute(
     if console:
         console.end(history, output)
     return Result(writer.record, grid=grid, folder=output)
-
-
-def first_grid(case: Case, comm: MPI.Comm) -> "Grid":
-    """``create_grid``, with the case's file named in what it refuses."""
-    try:
-        return create_grid(case, comm)
-    except InputError as error:
-        raise InputError(error.key, error.cause, error.file or case.file) from None
 
 
 def _empty_history(case: Case, comm: MPI.Comm) -> History:

@@ -47,11 +47,12 @@ def run(arguments: Namespace) -> int:
 def check(arguments: Namespace) -> int:
     comm = launch.start_mpi()
     case = _load(arguments, comm)
+    from dwr_fenicsx.adapt.steps import create_grid
     from dwr_fenicsx.case.describe import describe
-    from dwr_fenicsx.runner import first_grid
+    from dwr_fenicsx.problem.values import naming
 
-    with failing_together(comm):
-        first_grid(case, comm).close()
+    with failing_together(comm), naming(file=case.file):
+        create_grid(case, comm).close()
         if comm.rank == 0:
             say(describe(case).rstrip("\n"))
     return 0

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from dwr_fenicsx.history import Loop, SlabSummary
-from dwr_fenicsx.output.timeline import slab_edges, slabs_at
+from dwr_fenicsx.history import Loop
+from dwr_fenicsx.output.timeline import SlabLike, slab_edges, slabs_at
 
 # Colours that stay apart for colour-blind readers.
 _CURVES = (
@@ -56,7 +56,7 @@ def draw_effectivity(axes: Axes, loops: Sequence[Loop]) -> None:
     _finish(axes, "unknowns", "effectivity: estimate / true error")
 
 
-def draw_slabs(axes: Axes, grids: dict[int, Sequence[SlabSummary]], lengths: bool) -> None:
+def draw_slabs(axes: Axes, grids: dict[int, Sequence[SlabLike]], lengths: bool) -> None:
     """Slab lengths or else cells over time, with one line for each numbered loop."""
     labelled = {list(grids)[round(i)] for i in np.linspace(0, len(grids) - 1, min(len(grids), 5))}
     for shade, (number, slabs) in zip(

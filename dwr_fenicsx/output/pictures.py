@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.tri import Triangulation
 
 from dwr_fenicsx.output.frames import DECADES, Frame
 from dwr_fenicsx.output.pieces import lattice
@@ -69,7 +70,8 @@ def _draw_surface(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> 
     x, y = (nodes @ corners).reshape(-1, 2).T
     # As an image: PDF viewers are slow on thousands of shaded triangles, and show their seams.
     surface = axes.tripcolor(
-        *(x, y, triangles, values.ravel()),
+        Triangulation(x, y, triangles),
+        values.ravel(),
         shading="gouraud",
         cmap=COLOUR_MAPS[field],
         norm=norm,

@@ -85,8 +85,10 @@ def _record(stored: dict[str, Any]) -> Record:
     history = History(**{key: stored[key] for key in (*_PLAIN, "case")})
     for entry in stored["loops"]:
         known = {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
-        lost = {f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None}
-        history.loops.append(Loop(**known | lost))
+        known |= {
+            f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None
+        }
+        history.loops.append(Loop(**known))
     for grid in stored["grids"]:
         slabs = zip(pairwise(grid["times"]), grid["cells"], strict=True)
         history.grids.append([SlabSummary(start, end, cells) for (start, end), cells in slabs])

@@ -2,15 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
-
-from dwr_fenicsx.history import SlabSummary
 
 _SAME_TIME = 1e-9
 
 
-def slab_edges(slabs: Sequence[SlabSummary]) -> np.ndarray:
+class SlabLike(Protocol):
+    """A slab, or its summary."""
+
+    @property
+    def start(self) -> float: ...
+    @property
+    def end(self) -> float: ...
+    @property
+    def cells(self) -> int: ...
+
+
+def slab_edges(slabs: Sequence[SlabLike]) -> np.ndarray:
     return np.array([slabs[0].start, *(slab.end for slab in slabs)], dtype=float)
 
 

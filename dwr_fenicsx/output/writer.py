@@ -58,8 +58,8 @@ class Writer:
         start, end = self._case.problem.interval
         for key in ("every", "dual_every"):
             every = getattr(self._case.output, key)
-            if every is not None and not every >= (end - start) / MAX_FRAMES:
-                cause = f"must be positive, and give at most {MAX_FRAMES:,} frames"
+            if every is not None and every < (end - start) / MAX_FRAMES:
+                cause = f"is too short: a series has at most {MAX_FRAMES:,} frames"
                 raise InputError(f"output.{key}", cause, self._case.file)
         name, files = self._case.name, self.record.files
         self._folder = on_first_rank(self._comm, lambda: OutputFolder(path, name, files))
@@ -68,7 +68,7 @@ class Writer:
         """Replace the earlier run, now that the input has proved good."""
         self.record.phases["startup"] = time.perf_counter() - self._started
         with self._timed():
-            on_first_rank(self._comm, lambda: self._folder and self._folder.clear())
+            on_first_rank(self._comm, lambda: self._folder.clear() if self._folder else None)
         self._begun = True
         self._write_numbers()
 
