@@ -59,6 +59,7 @@ class Refinement:
         self, comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, planes: list[np.ndarray]
     ) -> None:
         """``planes`` lists, per axis and sorted, the coordinates that must be kept to the bit."""
+        self.comm = comm
         self.dimension = dimension = points.shape[1]
         self._planes, self._skew = planes, _SKEW[:dimension, :dimension]
         self._origin = np.array([known[0] for known in planes])

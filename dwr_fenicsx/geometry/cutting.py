@@ -1,10 +1,12 @@
 """Cutting simplices into pieces on which an expression is smooth and resolved."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from dwr_fenicsx.geometry.lagrange import gauss_rule
 from dwr_fenicsx.geometry.simplices import edges_of, squared_edge_lengths
 from dwr_fenicsx.symbolic.features import Features, is_plane, straddles, too_steep
 from dwr_fenicsx.symbolic.graph import SPACE, Node, coordinates, evaluate
@@ -116,32 +118,39 @@ class Cutter:
             rough[near] = self._bent(level, pieces[near])
         return rough & (hulls[-1][1] > 0.5) if region else rough
 
-    def _bent(self, level: Node, pieces: Pieces) -> np.ndarray:
+    def _bends(self, level: Node, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
+        """The values at the vertices, and how far those at the edges' middles are from linear."""
         positions = pieces.positions
         first, second = edges_of(positions.shape[1]).T
         ends = self._at(level, pieces, positions)
         middles = self._at(level, pieces, (positions[:, first] + positions[:, second]) / 2)
-        bend = np.abs(middles - (ends[:, first] + ends[:, second]) / 2).max(axis=1)
-        return bend > self._fineness.bend[positions.shape[1] - 2] * np.ptp(ends, axis=1)
+        return ends, middles - (ends[:, first] + ends[:, second]) / 2
+
+    def _bent(self, level: Node, pieces: Pieces) -> np.ndarray:
+        ends, bends = self._bends(level, pieces)
+        allowed = self._fineness.bend[ends.shape[1] - 2] * np.ptp(ends, axis=1)
+        return np.abs(bends).max(axis=1) > allowed
 
     def _flattened(self, level: Node, pieces: Pieces) -> np.ndarray:
-        """Vertex values of a plane that cuts off as much as the curved level set does."""
-        values = self._at(level, pieces, pieces.positions).copy()
-        crossed = np.flatnonzero((values.min(axis=1) < 0) & (values.max(axis=1) > 0))
-        pieces, ends = pieces[crossed], values[crossed]
-        first, second = edges_of(values.shape[1]).T
-        a, b = ends[:, first], ends[:, second]
-        crossing = (a > 0) != (b > 0)
-        along = np.divide(a, a - b, out=np.zeros_like(a), where=crossing)[..., None]
-        points = pieces.positions[:, first] * (1 - along) + pieces.positions[:, second] * along
-        count = crossing.sum(axis=1)
-        middle = (points * crossing[..., None]).sum(axis=1) / count[:, None]
-        rim = (self._at(level, pieces, points) * crossing).sum(axis=1) / count
-        # Simpson's rule on a segment, a triangle or a quadrilateral gives the mean over the cut.
-        inner = np.where(count == 3, 3 / 4, 2 / 3)
-        mean = inner * self._at(level, pieces, middle[:, None])[:, 0] + (1 - inner) * rim
-        values[crossed] += mean[:, None]
-        return values
+        """Vertex values of the plane nearest to a curved level set, in the least-squares sense.
+
+        What it cuts off in excess, it lacks elsewhere; the interpolant would always err one way.
+        """
+        ends, bends = self._bends(level, pieces)
+        vertices = ends.shape[1]
+        fitted = ends + bends @ _nearest_linear(vertices)
+        near = np.abs(ends).min(axis=1) <= np.ptp(ends, axis=1)
+        return np.where(near[:, None], fitted, ends)
+
+
+@cache
+def _nearest_linear(vertices: int) -> np.ndarray:
+    """Row e: the vertex values of the L2 projection of edge e's quadratic bubble."""
+    points, weights = gauss_rule(vertices - 1, 3)
+    first, second = edges_of(vertices).T
+    weighted = weights[:, None] * points
+    bubbles = 4 * points[:, first] * points[:, second]
+    return bubbles.T @ weighted @ np.linalg.inv(points.T @ weighted)
 
 
 def _split(pieces: Pieces, first: Any, second: Any, along: np.ndarray) -> Pieces:

@@ -54,6 +54,11 @@ class Discretisation:
             raise InputError("discretisation.dual", '"cG" is for time_degree 0; use "dG"')
         require_choice("discretisation.stabilisation", self.stabilisation, CHOICES["stabilisation"])
 
+    @property
+    def dual_degree(self) -> int:
+        """The dual's degree in space, chosen or given."""
+        return self.dual_space_degree or self.space_degree + 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Adapt:

@@ -1,0 +1,1 @@
+"""The estimate, marking, stopping, and the loop."""

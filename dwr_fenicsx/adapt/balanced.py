@@ -1,0 +1,151 @@
+"""Balanced marking: every refinement is made whose gain per unknown exceeds one threshold.
+
+The known orders tell how an indicator falls as its cell or slab is halved, so a cell may be halved
+several times, or merged. The threshold is set so that the next grid has a wanted error or size. It
+is found from a histogram of each slab's indicators, so no rank ever holds them all.
+"""
+
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dwr_fenicsx.adapt.estimate import Estimate
+from dwr_fenicsx.adapt.marks import CellMarks, Marks
+from dwr_fenicsx.grid.slab import runs_of
+from dwr_fenicsx.solve.model import SolverGrid
+
+LEAST_GROWTH, MOST_GROWTH = 1.6, 4.0
+SHARING = 1.15
+"""Neighbours share a mesh while that costs at most this much more than meshes of their own."""
+REBUILD_FROM = 0.2
+"""A mesh is coarsened only if that saves this share of its cells."""
+_BINS = 2.0 ** -(np.arange(80) / 2 + 0.25)
+_SPLITS = np.arange(4)
+
+
+class Forecast:
+    """The next grid's error and size at any price, which is what a unit of error is worth in cells."""
+
+    def __init__(self, grid: SolverGrid, estimate: Estimate, coarsen: bool) -> None:
+        model, dimension = grid.model, grid.domain.dimension
+        p, r = model.low.degree, model.low.modes - 1
+        self.felt = felt = sum(map(model.felt, grid.slabs))
+        # An error norm's indicators are shares of its square.
+        self._power = 2 if model.goal.type == "l2_error" else 1
+        self.space_rate = (2 * p + 2 if self._power == 2 else p + max(p - 1, 1)) / dimension
+        self._time_rate = 2 * r + 2 if self._power == 2 else min(2 * r + 1, r + 2)
+        self.fewest, self._most = (-dimension if coarsen else 0), 2 * dimension
+        self._splits = _SPLITS[: 1 if model.stationary else None]
+        # The sums have signs, and only what is left of them has to fall.
+        by_slab, spread = estimate.by_slab[:felt], estimate.spread_by_slab.sum()
+        time = min(estimate.time_bound / estimate.bound, 1.0) if spread else 1.0
+        time = min(max(time, 0.01), 0.99) if by_slab.any() else 0.0
+        self._time = time * by_slab / (by_slab.sum() or 1.0)
+        self.weight = (1 - time) / (spread or 1.0)
+        self._counts, self._sizes = self._histograms(grid)
+        self.cells = float(self._counts.sum())
+        self._error = float((self._counts * self._sizes).sum() + self._time.sum())
+
+    def _histograms(self, grid: SolverGrid) -> tuple[np.ndarray, np.ndarray]:
+        """For each slab and bin, the number of cells and their mean indicator."""
+        table = np.zeros((2, self.felt, len(_BINS)))
+        for number, slab in enumerate(grid.slabs[: self.felt]):
+            if grid.owns(slab):
+                sizes = self.weight * np.abs(slab.arrays["indicators"])
+                bins = (-2 * np.log2(np.clip(sizes, _BINS[-1], 1))).astype(int)
+                table[0, number] = np.bincount(bins, minlength=len(_BINS))
+                table[1, number] = np.bincount(bins, sizes, len(_BINS))
+        grid.comm.Allreduce(MPI.IN_PLACE, table)
+        used = table[0].any(axis=0)
+        return table[0][:, used], (table[1] / np.maximum(table[0], 1))[:, used]
+
+    def halvings(self, sizes: np.ndarray, price: float) -> np.ndarray:
+        """How often it pays to halve cells whose indicators per slab are ``sizes``."""
+        rate = self.space_rate
+        best = np.log2(np.maximum(price * rate * sizes, 1e-300)) / (1 + rate)
+        return np.clip(best, self.fewest, self._most)
+
+    def error_after(self, sizes: np.ndarray, halvings: np.ndarray) -> np.ndarray:
+        return sizes * np.exp2(-self.space_rate * halvings)
+
+    def at(self, price: float) -> tuple[float, float, np.ndarray]:
+        """The error and the size relative to today's, and how often each slab is halved."""
+        pieces = np.exp2(self._splits)[:, None]
+        halvings = self.halvings(self._sizes / pieces[..., None], price)
+        cells = pieces * (self._counts * np.exp2(halvings)).sum(axis=2)
+        errors = (self._counts * self.error_after(self._sizes, halvings)).sum(axis=2)
+        errors += self._time / pieces**self._time_rate
+        splits = (cells + price * errors).argmin(axis=0)
+        chosen = splits, np.arange(self.felt)
+        error = (errors[chosen].sum() / self._error) ** (1 / self._power)
+        return float(error), float(cells[chosen].sum() / self.cells), splits
+
+    def price_at_which(self, enough: Callable[[float, float], bool]) -> float:
+        """The lowest price whose relative error and size are enough."""
+        low, high = np.log2(self.cells) - 8, np.log2(self.cells) + 40
+        for _ in range(13):
+            middle = (low + high) / 2
+            low, high = (low, middle) if enough(*self.at(2**middle)[:2]) else (middle, high)
+        return float(2**high)
+
+    def price_for(self, reduction: float | None) -> float:
+        """For one of as few loops as bring the error down by ``reduction``, the last the largest."""
+        growth = MOST_GROWTH if reduction else 2.0
+        if reduction:
+            price = self.price_at_which(lambda error, size: error <= reduction or size > MOST_GROWTH)
+            error, size, _ = self.at(price)
+            if error <= reduction:
+                return price
+            rate = 1 / (self._power / self.space_rate + (len(self._splits) > 1) * self._power / self._time_rate)
+            remaining = size * (error / reduction) ** (1 / rate)
+            later_loops = np.ceil(np.log(remaining) / np.log(MOST_GROWTH)) - 1
+            growth = max(remaining / MOST_GROWTH**later_loops, LEAST_GROWTH)
+        return self.price_at_which(lambda error, size: size >= growth)
+
+
+def mark_balanced(
+    grid: SolverGrid, estimate: Estimate, reduction: float | None, coarsen: bool
+) -> Marks:
+    """Towards an error of ``reduction`` times today's; without one, towards twice the size."""
+    forecast = Forecast(grid, estimate, coarsen)
+    price = forecast.price_for(reduction)
+    splits = np.zeros(len(grid.slabs), dtype=int)
+    splits[: forecast.felt] = forecast.at(price)[2]
+    marks, first = Marks(splits), 0
+    for run in runs_of(grid.slabs[: forecast.felt]):
+        if grid.owns(run[0]):
+            marks.cells.extend(_shared_marks(grid, forecast, price, splits, range(first, first + len(run))))
+        first += len(run)
+    return marks
+
+
+def _shared_marks(
+    grid: SolverGrid, forecast: Forecast, price: float, splits: np.ndarray, numbers: range
+) -> list[CellMarks]:
+    """Cut a run into stretches of slabs that one mesh serves nearly as well as their own would."""
+
+    def cost(sizes: np.ndarray, pieces: int) -> float:
+        halvings = forecast.halvings(sizes / pieces, price)
+        local = pieces * np.exp2(halvings).sum() + price * forecast.error_after(sizes, halvings).sum()
+        return float(grid.group.allreduce(local))
+
+    def marks(stretch: range, sizes: np.ndarray, pieces: int) -> CellMarks:
+        halvings = forecast.halvings(sizes / pieces, price)
+        counts = np.array([np.exp2(halvings).sum(), np.exp2(halvings.clip(min=0)).sum()])
+        with_merging, without = grid.group.allreduce(counts)
+        return CellMarks(stretch, halvings, bool(with_merging < (1 - REBUILD_FROM) * without))
+
+    found, first = [], numbers.start
+    shared, count, alone = np.zeros(0), 0, 0.0
+    for number in numbers:
+        sizes = forecast.weight * np.abs(grid.slabs[number].arrays["indicators"])
+        pieces = 2 ** int(splits[number])
+        own = cost(sizes, pieces)
+        if count and cost(shared + sizes, count + pieces) > SHARING * (alone + own):
+            found.append(marks(range(first, number), shared, count))
+            first, count, alone = number, 0, 0.0
+        shared = shared + sizes if count else sizes
+        count, alone = count + pieces, alone + own
+    return [*found, marks(range(first, numbers.stop), shared, count)]

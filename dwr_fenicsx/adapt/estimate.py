@@ -1,0 +1,75 @@
+"""The goal's value and its estimated error, over the whole grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.solve.goals import goal_value
+from dwr_fenicsx.solve.model import SolverGrid
+
+CANCELLATION = 0.1
+"""A sum of indicators is trusted down to this share of the sum of their sizes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """``total`` approximates J(u) - J(u_h), and is the sum of ``time``, ``space`` and ``data``.
+
+    ``bound`` is what a tolerance is held against: it lets no part cancel another. ``error`` is the
+    true one, where the exact solution is given. ``by_slab`` holds each slab's time indicator.
+    """
+
+    value: float
+    error: float | None
+    time: float
+    space: float
+    data: float
+    bound: float
+    dofs: int
+    size: float
+    """What a relative tolerance is relative to."""
+    magnitude: float
+    """The value without cancellation, which limits its precision."""
+    by_slab: np.ndarray
+    spread_by_slab: np.ndarray
+    """The sum of the sizes of each slab's cell indicators."""
+
+    @property
+    def total(self) -> float:
+        return self.time + self.space + self.data
+
+    @property
+    def effectivity(self) -> float | None:
+        return self.total / self.error if self.error else None
+
+    @property
+    def time_bound(self) -> float:
+        return max(abs(self.time), CANCELLATION * float(self.by_slab.sum()))
+
+
+def summarise(grid: SolverGrid) -> Estimate:
+    """Collective."""
+    goal, sums = goal_value(grid), grid.summed(("time", "space", "data", "pace", "spread", "dofs"))
+    if not all(np.isfinite(column).all() for column in sums.values()):
+        raise RunError("the error estimate is not finite: the solution may have overflowed")
+    time, space, data = (float(sums[name].sum()) for name in ("time", "space", "data"))
+    by_slab = np.abs(sums["time"]) + np.abs(sums["pace"])
+    bound = max(abs(time), CANCELLATION * by_slab.sum()) + abs(data) + abs(goal.doubt)
+    bound += max(abs(space), CANCELLATION * sums["spread"].sum())
+    if grid.model.goal.type == "l2_error":
+        computed = grid.model.needs_reference
+        bound = max(goal.value, abs(time + space + data)) if computed else goal.value
+    return Estimate(
+        value=goal.value,
+        error=goal.error,
+        time=time,
+        space=space,
+        data=data,
+        bound=float(bound),
+        dofs=round(sums["dofs"].sum()),
+        size=goal.size,
+        magnitude=goal.magnitude,
+        by_slab=by_slab,
+        spread_by_slab=sums["spread"],
+    )

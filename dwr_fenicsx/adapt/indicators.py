@@ -1,0 +1,175 @@
+"""The error estimate on slabs, split into time, space and data, and localised to cells.
+
+With R the primal's residual and R* the dual's, P the projection onto the primal's degree in time,
+I the interpolation onto its degree in space, and d what is known of u - U (on the Dirichlet
+boundary, and for the cG(1) dual the slope in time):
+
+    time  = R(z - Pz)   + R*(d - Pd)
+    space = R(Pz - IPz) + R*(Pd)
+    data  = R(IPz), which would be zero if quadrature, coefficients and solvers were exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.grid.legendre import ends, modes_at
+from dwr_fenicsx.grid.slab import Run, Slab
+from dwr_fenicsx.solve.coefficients import Values, time_samples
+from dwr_fenicsx.solve.data import boundary_projection, dirichlet_values, load_moments
+from dwr_fenicsx.solve.goals import GoalValue
+from dwr_fenicsx.solve.operators import Operators
+from dwr_fenicsx.solve.schemes import derivative_table
+from dwr_fenicsx.solve.system import applied, applied_transposed
+from dwr_fenicsx.symbolic.graph import ZERO, coordinates, evaluate
+
+
+@dataclass(frozen=True)
+class _State:
+    """One slab's primal in both spaces, what came before it, and the fine rule's data."""
+
+    slab: Slab
+    primal: np.ndarray
+    raised: np.ndarray
+    before: np.ndarray | None
+    entry_load: np.ndarray | None
+    moments: np.ndarray
+    boundary: np.ndarray
+
+
+def estimate_slabs(goal: GoalValue, ops: Operators, batch: Run, run: Run) -> None:
+    """Give each slab its sums "time", "space", "data" and "pace", and its "indicators".
+
+    "pace" is the part of the data's error that shorter slabs may cure. Collective.
+    """
+    model = ops.model
+    with ops.timing("data"):
+        data = load_moments(ops, model.high, batch), dirichlet_values(ops, model.high, batch)
+    for slab, moments, boundary in zip(batch, *data, strict=True):
+        primal, number = slab.arrays["primal"], run.index(slab)
+        before, load = slab.arrays.get("entry value"), slab.arrays.get("entry load")
+        if number > 0:
+            end = ends(model.low.modes)[1:] @ run[number - 1].arrays["primal"]
+            before = ops.raised(end, model.low)
+            load = ops.mass("dual", slab).transposed(before)
+        raised = ops.raised(primal, model.low)
+        _estimate(ops, _State(slab, primal, raised, before, load, moments, boundary), goal)
+
+
+def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
+    model, slab, low, high = ops.model, state.slab, ops.low, ops.high
+    modes, dual = model.low.modes, slab.arrays["dual"]
+    residual = high.assemble(state.moments)
+    residual -= applied_transposed(ops.products("dual", slab), state.raised)
+    if state.entry_load is not None:
+        residual += ends(model.high.modes)[0][:, None] * state.entry_load
+    coarse = ops.interpolation(high, low)(dual[:modes])
+    discrete = ops.raised(coarse, model.low)
+    weight = dual[:modes] - discrete
+    time, space, cells = _known_error(ops, state)
+    time += np.vdot(residual[modes:], dual[modes:])
+    space += np.vdot(residual[:modes], weight)
+    data = np.vdot(residual[:modes], discrete) - slab.sums.get("reaction", 0.0)
+
+    coefficients = ops.coefficients(slab)
+    cells += np.einsum("mcb,mcb->c", state.moments[:modes], high.on_cells(weight))
+    cells += _cell_form(ops, "residual", coefficients.high, state, weight)
+    finer = state.moments[:modes] @ low.basis.at(high.basis.nodes) - slab.arrays["moments"]
+    quadrature = np.einsum("mcb,mcb->c", finer, low.on_cells(coarse))
+    pace = quadrature.sum() * any(node.varies_in_time for node in model.equation.data)
+    cells += quadrature
+    if not model.coefficients_exact:
+        cells += _cell_form(ops, "energy", _coefficient_error(ops, slab), state, discrete)
+    if "doubt" in slab.arrays:
+        value, extent = slab.arrays["doubt"]
+        doubt = goal.scale * (value - extent * goal.value * (model.goal.type == "mean"))
+        cells += np.copysign(doubt, cells)
+        pace += doubt.sum() * (model.integrand * (model.region or 1.0)).varies_in_time
+    slab.arrays["indicators"] = cells
+    slab.sums.update(time=float(time), space=float(space), data=float(data), pace=float(pace))
+    slab.sums["spread"] = float(np.abs(cells).sum())
+
+
+def _known_error(ops: Operators, state: _State) -> tuple[float, float, np.ndarray]:
+    """R*(d): its time part, its space part, and the latter by cell."""
+    model, slab, high = ops.model, state.slab, ops.high
+    modes, fixed, cells = model.low.modes, ops.fixed(high), np.zeros(ops.live.count)
+    if model.equation.dirichlet is ZERO and not model.dual_scheme.continuous:
+        return 0.0, 0.0, cells
+    residual = slab.arrays["dual load"] - applied(ops.products("dual", slab), slab.arrays["dual"])
+    error = np.zeros_like(residual)
+    if model.dual_scheme.continuous:
+        error[1] = _slope(ops, state)
+    error[:, fixed] = state.boundary
+    error[:modes, fixed] -= state.raised[:, fixed]
+    if model.equation.dirichlet is not ZERO:
+        # d is orthogonal to the primal's traces, so only the rough part of the dual's flux counts.
+        projection, flux = boundary_projection(ops, model.high), np.zeros((modes, high.size))
+        flux[:, fixed] = projection(residual[:modes, fixed])
+        flux -= ops.raised(ops.interpolation(high, ops.low)(flux), model.low)
+        shares = np.zeros((1, high.size))
+        shares[0, fixed] = (flux[:, fixed] * projection.mass(error[:modes, fixed])).sum(axis=0)
+        cells = high.on_cells(shares / high.valence)[0].sum(axis=1)
+    time, space = np.vdot(residual[modes:], error[modes:]), np.vdot(residual[:modes], error[:modes])
+    return float(time), float(space), cells
+
+
+def _slope(ops: Operators, state: _State) -> np.ndarray:
+    """The linear mode of u, which a cG(1) dual cannot see; from the jump unless the goal knows u."""
+    model, slab = ops.model, state.slab
+    if "reference" in slab.arrays:
+        return slab.arrays["reference"][1]
+    if model.goal.type == "l2_error" and model.equation.exact is not None:
+        times = model.rule([slab], model.low)
+        known = ops.live.once("nodes", lambda: _variables_at_nodes(ops))
+        (values,) = evaluate([model.equation.exact], known | {"t": times.times[:, None]})
+        values = np.broadcast_to(values, (len(times.times), ops.high.size))
+        return times.against(2)[1] @ np.nan_to_num(values, posinf=0, neginf=0) / slab.length
+    if state.before is None:
+        return np.zeros(ops.high.size)
+    return (state.raised[0] - state.before[0]) / np.sqrt(12)
+
+
+def _variables_at_nodes(ops: Operators) -> dict[str, np.ndarray]:
+    space = ops.high
+    cell = np.zeros(space.dofmap.max(initial=space.size) + 1, dtype=int)
+    cell[space.dofmap] = np.arange(len(space.dofmap))[:, None]
+    variables = ops.live.cells.variables.items()
+    return {name: value[cell[: space.size]] for name, value in variables} | coordinates(space.nodes())
+
+
+def _cell_form(
+    ops: Operators, role: str, coefficients: Values, state: _State, weight: np.ndarray
+) -> np.ndarray:
+    """A form with a DG0 test function, integrated over the slab."""
+    model, modes = ops.model, ops.model.low.modes
+    change = derivative_table(modes) @ state.raised
+    if state.before is not None:
+        change -= ends(modes)[0][:, None] * state.before
+    functions = {
+        "u": ops.low.with_ghosts(state.primal),
+        "du_dt": ops.high.with_ghosts(change / state.slab.length),
+        "weight": ops.high.with_ghosts(weight * state.slab.length),
+    }
+    weights = np.ones(modes)  # the modes are orthonormal, so they add up one by one
+    if model.equation.operator_varies:
+        points, weights = time_samples(model)
+        functions = {name: modes_at(modes, points) @ rows for name, rows in functions.items()}
+    assembler, cells = ops.assembler(model.high), np.zeros(ops.live.count)
+    for sample, share in enumerate(weights):
+        assembler.set_coefficients(coefficients, sample)
+        rows = {name: values[sample] for name, values in functions.items()}
+        cells += share * assembler.cell_values(role, rows)
+    return cells
+
+
+def _coefficient_error(ops: Operators, slab: Slab) -> Values:
+    """The primal's coefficients less the estimate's."""
+    model, both = ops.model, ops.coefficients(slab)
+    errors = dict(both.high)
+    for low, high in zip(model.terms(model.low), model.terms(model.high), strict=True):
+        if low.name != "streamline":
+            table = basis(model.dimension, low.degree).at(basis(model.dimension, high.degree).nodes)
+            errors[low.name] = table @ both.low[low.name] - both.high[low.name]
+    return errors

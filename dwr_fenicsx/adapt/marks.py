@@ -1,0 +1,78 @@
+"""What marking decides, and how it becomes the next grid."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dwr_fenicsx.grid.mesh import Mesh
+from dwr_fenicsx.grid.remesh import remesh
+from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.solve.model import SolverGrid
+
+SHORTEST_SLAB = 1e-10
+"""As a share of the time interval."""
+
+
+@dataclass(frozen=True)
+class CellMarks:
+    """For slabs that are to share a mesh: how often each cell's volume is halved."""
+
+    slabs: range
+    halvings: np.ndarray
+    coarsen: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """How often each slab is halved, and the cell marks of this rank's slabs."""
+
+    splits: np.ndarray
+    cells: list[CellMarks] = field(default_factory=list)
+
+
+def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
+    """The next grid's slabs, with their meshes still on the groups that refined them. Collective."""
+    parts, sizes = {}, []
+    for chosen in marks.cells:
+        slab = grid.slabs[chosen.slabs[0]]
+        assert slab.mesh.part is not None
+        part = remesh(grid.live(slab), slab.mesh.part, chosen.halvings, chosen.coarsen)
+        cells = grid.group.allreduce(len(part.cells))
+        if cells != slab.cells or chosen.coarsen:
+            parts[chosen.slabs] = part
+            sizes.append((chosen.slabs, cells))
+    meshes = [slab.mesh for slab in grid.slabs]
+    with grid.timing("waiting"):
+        everyones = grid.comm.allgather(sizes if grid.group.rank == 0 else [])
+    for numbers, cells in sum(everyones, []):
+        mesh = Mesh(cells, meshes[numbers[0]].owner, parts.get(numbers))
+        meshes[numbers.start : numbers.stop] = [mesh] * len(numbers)
+    slabs = []
+    for slab, mesh, edges in zip(grid.slabs, meshes, _cuts(grid, marks.splits), strict=True):
+        times = [slab.start, *(slab.start + slab.length * edges[1:-1]), slab.end]
+        for start, end, share in zip(times, times[1:], np.diff(edges), strict=False):
+            slabs.append(grid.slab(start, end, slab.length * share, mesh))
+        if len(edges) == 2 and mesh is slab.mesh:
+            kept = slab.arrays.keys() & {"moments", "boundary"}
+            slabs[-1].arrays.update({name: slab.arrays[name] for name in kept})
+    return slabs
+
+
+def _cuts(grid: SolverGrid, splits: np.ndarray) -> list[np.ndarray]:
+    """Each slab's cuts in [0, 1]. Up to the window's end, neighbours differ at most 2:1."""
+    felt = sum(map(grid.model.felt, grid.slabs))
+    start, end = grid.model.problem.interval
+    shortest = max(SHORTEST_SLAB * (end - start), 1e3 * np.spacing(abs(start) + abs(end)))
+    parent, share = np.arange(felt), np.ones(felt)
+    lengths = np.array([slab.length for slab in grid.slabs])
+    while not grid.model.stationary:
+        length = lengths[parent] * share
+        neighbours = np.minimum(np.append(length[1:], np.inf), np.append(np.inf, length[:-1]))
+        halve = (share > 0.5 ** splits[parent]) | (length > 2.001 * neighbours)
+        pieces = 1 + (halve & (length > 2 * shortest))
+        if pieces.max() == 1:
+            break
+        parent, share = parent.repeat(pieces), (share / pieces).repeat(pieces)
+    shares = np.split(share, np.flatnonzero(np.diff(parent)) + 1)
+    shares += [np.ones(1)] * (len(grid.slabs) - felt)
+    return [np.append(0.0, np.cumsum(own)) for own in shares]

@@ -1,0 +1,1 @@
+"""Slabs and their meshes: distribution, refinement and transfer. Knows no equation."""

@@ -1,0 +1,77 @@
+"""The computed solutions as dolfinx functions."""
+
+from dataclasses import replace
+from functools import partial
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from dwr_fenicsx.geometry.bisection import create_mesh
+from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.grid.grid import Grid
+from dwr_fenicsx.grid.legendre import modes_at
+from dwr_fenicsx.grid.live import LiveMesh
+from dwr_fenicsx.grid.mesh import Part, send_rows
+from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.problem.domain import Domain
+
+
+def primal_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
+    """Collective over the group that owns the slab, as are the next two."""
+    return _function(grid, slab, grid.case.discretisation.space_degree, "primal", t)
+
+
+def dual_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
+    return _function(grid, slab, grid.case.discretisation.dual_degree, "dual", t)
+
+
+def indicators_of(grid: Grid, slab: Slab) -> dolfinx.fem.Function:
+    return _function(grid, slab, 0, "indicators", slab.end)
+
+
+def solution(grid: Grid, t: float, field: str = "primal") -> dolfinx.fem.Function:
+    """The primal, or the dual, at time t on all ranks of the grid. Collective."""
+    slab, dimension, settings = grid.slab_at(t), grid.domain.dimension, grid.case.discretisation
+    degree = settings.space_degree if field == "primal" else settings.dual_degree
+    part, values = Part.empty(dimension), None
+    if grid.owns(slab):
+        live = grid.live(slab)
+        part, values = slab.mesh.part or part, np.empty(live.space(degree).dofmap.shape)
+        values[live.order] = live.space(degree).on_cells(_at(live, slab, degree, field, t))[0]
+    return spread(grid.comm, grid.domain, part, values, degree, field)
+
+
+def spread(
+    comm: MPI.Comm, domain: Domain, part: Part, values: np.ndarray | None, degree: int, name: str
+) -> dolfinx.fem.Function:
+    """A function from the coefficients of each cell of ``part``, evenly spread. Collective."""
+    if values is None:
+        values = np.zeros((0, basis(domain.dimension, degree).size))
+    first, total = comm.exscan(len(values)) or 0, comm.allreduce(len(values))
+    ranks = (first + np.arange(len(values))) * comm.size // total
+    cells, values = send_rows(comm, ranks, part.cells, values)
+    mesh = create_mesh(comm, domain.place(part.points), cells)
+    order = np.asarray(mesh.topology.original_cell_index) - (comm.exscan(len(cells)) or 0)
+    function = dolfinx.fem.Function(Space(mesh, degree, comm).dolfinx, name=name)
+    function.x.array[function.function_space.dofmap.list] = values[order]
+    function.x.scatter_forward()
+    return function
+
+
+def _at(live: LiveMesh, slab: Slab, degree: int, field: str, t: float) -> np.ndarray:
+    if field not in slab.arrays:
+        return np.zeros((1, live.space(degree).size))
+    modes = np.atleast_2d(slab.arrays[field])
+    return modes_at(len(modes), [(t - slab.start) / slab.length]) @ modes
+
+
+def _function(grid: Grid, slab: Slab, degree: int, field: str, t: float) -> dolfinx.fem.Function:
+    live = grid.live(slab)
+    values = _at(live, slab, degree, field, t)[0]
+    if grid.domain.sphere is not None and (part := slab.mesh.part):
+        placed = replace(part, points=grid.domain.place(part.points))
+        live = live.once("placed", partial(LiveMesh, live.comm, placed, grid.domain))
+    return live.space(degree).function(values, field)

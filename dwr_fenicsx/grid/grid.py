@@ -1,0 +1,126 @@
+"""The space-time grid: a list of slabs, spread over groups of ranks."""
+
+import time
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dwr_fenicsx.grid.layout import Layout, deal
+from dwr_fenicsx.grid.live import LiveMesh, LiveMeshes
+from dwr_fenicsx.grid.mesh import Mesh, Part
+from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.problem.problem import Case
+
+
+class Grid:
+    """Slabs, each with its mesh and with what has been computed on it.
+
+    All ranks of ``comm`` know every slab's interval and size. ``cell_budget`` is how many cells'
+    worth of matrices a rank may keep.
+    """
+
+    def __init__(self, case: Case, comm: MPI.Comm, cell_budget: float) -> None:
+        self.case, self.comm, self.domain = case, comm.Dup(), case.problem.domain
+        self.slabs: list[Slab] = []
+        self.solved = False
+        self.keep_dual = True
+        self.progress: Callable[[str, float], None] = lambda phase, fraction: None
+        self.pause: Callable[[], bool] = lambda: False
+        """Asked before each slab of a sweep, on each rank; True ends the sweep early."""
+        self.new_arrays: Callable[[], MutableMapping[str, np.ndarray]] = dict
+        self.seconds: dict[str, float] = {}
+        self.messages = 0
+        self._phases: list[str] = []
+        self._tick = 0.0
+        self._layouts = {1: Layout(self.comm, 1)}
+        self.layout = self._layouts[1]
+        self._live = LiveMeshes(self.group, self.domain, cell_budget)
+
+    @property
+    def group(self) -> MPI.Comm:
+        """The ranks that share this rank's meshes."""
+        return self.layout.group
+
+    def owns(self, slab: Slab) -> bool:
+        return slab.mesh.owner == self.layout.index
+
+    def live(self, slab: Slab) -> LiveMesh:
+        """Valid until another slab's is asked for. Collective over the slab's group."""
+        return self._live[slab.mesh]
+
+    def first_mesh(self) -> Mesh:
+        """The domain's mesh, all on the first rank."""
+        domain, part = self.domain, None
+        if self.comm.rank == 0:
+            part = Part(domain.points, domain.cells.astype(np.int64), np.arange(len(domain.cells)))
+        elif self.layout.index == 0:
+            part = Part.empty(domain.dimension)
+        return Mesh(len(domain.cells), 0, part)
+
+    def slab(self, start: float, end: float, length: float, mesh: Mesh) -> Slab:
+        return Slab(float(start), float(end), float(length), mesh, self.new_arrays())
+
+    def adopt(self, slabs: list[Slab], group_size: int) -> None:
+        """Make these the slabs, dealt out to groups of this size. Collective."""
+        old = self.layout
+        if group_size not in self._layouts:
+            self._layouts[group_size] = Layout(self.comm, group_size)
+        self.layout = self._layouts[group_size]
+        deal(slabs, old, self.layout, self.domain.dimension)
+        self.slabs, self.solved = slabs, False
+        self._live.keep_only({slab.mesh for slab in slabs})
+        self._live.comm = self.group
+
+    def slab_at(self, t: float) -> Slab:
+        """The slab (start, end] that holds t; the first one at the start."""
+        first, last = self.slabs[0].start, self.slabs[-1].end
+        rounding = 1e-12 * (last - first)
+        if not first - rounding <= t <= last + rounding:
+            raise ValueError(f"t = {t} is outside the time interval [{first}, {last}]")
+        return next(slab for slab in self.slabs if t <= slab.end + rounding)
+
+    def summed(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """The slabs' sums over all ranks, one value per slab. Collective."""
+        table = np.array([[slab.sums.get(name, 0.0) for slab in self.slabs] for name in names])
+        self.comm.Allreduce(MPI.IN_PLACE, table)
+        return dict(zip(names, table, strict=True))
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        """Charge the time spent inside to a phase, less that of the phases nested in it."""
+        self._charge()
+        self._phases.append(phase)
+        try:
+            yield
+        finally:
+            self._charge()
+            self._phases.pop()
+
+    def _charge(self) -> None:
+        now = time.perf_counter()
+        if self._phases:
+            phase = self._phases[-1]
+            self.seconds[phase] = self.seconds.get(phase, 0.0) + now - self._tick
+        self._tick = now
+
+    def drop_live(self) -> None:
+        """Free every matrix and dolfinx mesh; they are rebuilt when needed. Collective."""
+        self._live.keep_only(set())
+
+    def close(self) -> None:
+        """Free all that MPI and PETSc hold; the grid is of no use afterwards. Collective."""
+        self.drop_live()
+        for comm in [*(layout.group for layout in self._layouts.values()), self.comm]:
+            if comm != MPI.COMM_NULL:
+                comm.Free()
+
+    def __enter__(self) -> "Grid":
+        return self
+
+    def __exit__(self, kind: Any, *details: Any) -> None:
+        if kind is None:
+            self.close()

@@ -1,0 +1,75 @@
+"""Which ranks hold which slabs. The ranks form equal groups, and each mesh belongs to one."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dwr_fenicsx.grid.mesh import Mesh, Part, balanced
+from dwr_fenicsx.grid.slab import Slab, runs_of
+
+MESH_COST = 6
+"""What setting up a mesh costs, in slabs of that mesh."""
+CALL_COST = 400
+"""What a slab costs whatever its size, in cells."""
+RUNS_PER_GROUP = 3
+
+
+class Layout:
+    """The ranks of ``comm`` in groups of ``size`` neighbours. Collective."""
+
+    def __init__(self, comm: MPI.Comm, size: int) -> None:
+        self.comm, self.size, self.groups = comm, size, comm.size // size
+        self.index = comm.rank // size
+        self.group = comm.Split(self.index)
+
+    def partner(self, group: int) -> int:
+        """The rank that has this rank's place in another group."""
+        return group * self.size + self.group.rank
+
+
+def largest_divisor(ranks: int, at_most: float) -> int:
+    return max(size for size in range(1, ranks + 1) if ranks % size == 0 and size <= max(at_most, 1))
+
+
+def deal(slabs: list[Slab], old: Layout, new: Layout, dimension: int) -> None:
+    """Give the slabs' meshes to the groups in turn, each to the least busy. Collective.
+
+    Long runs are cut, each piece with its own copy of the mesh, so that all groups have work.
+    """
+    total = sum(slab.cells + CALL_COST for slab in slabs)
+    longest = total / (RUNS_PER_GROUP * new.groups) if new.groups > 1 else np.inf
+    busy = np.zeros(new.groups)
+    moves: list[tuple[Mesh, Mesh]] = []
+    for run in runs_of(slabs):
+        mesh, each = run[0].mesh, run[0].cells + CALL_COST
+        pieces = int(np.clip(round(len(run) * each / longest), 1, len(run)))
+        for chosen in np.array_split(np.arange(len(run)), pieces):
+            owner = int(busy.argmin())
+            busy[owner] += (len(chosen) + MESH_COST) * each
+            if pieces == 1 and old is new and owner == mesh.owner:
+                continue
+            moves.append((mesh, Mesh(mesh.cells, owner, None)))
+            for number in chosen:
+                run[number].mesh = moves[-1][1]
+                run[number].arrays.clear()
+    for (_, moved), part in zip(moves, move(moves, old, new, dimension), strict=True):
+        moved.part = part and balanced(new.group, part)
+
+
+def move(
+    moves: list[tuple[Mesh, Mesh]], old: Layout, new: Layout, dimension: int
+) -> list[Part | None]:
+    """Send each first mesh's parts to the owners of the second, in rank order. Collective."""
+    parcels: list[list[tuple[int, Part]]] = [[] for _ in range(new.comm.size)]
+    for number, (mesh, moved) in enumerate(moves):
+        if mesh.part is not None:
+            rank = moved.owner * new.size + old.group.rank * new.size // old.size
+            parcels[rank].append((number, mesh.part))
+    arrived: list[list[Part]] = [[Part.empty(dimension)] for _ in moves]
+    for parcel in new.comm.alltoall(parcels) if new.comm.size > 1 else parcels:
+        for number, part in parcel:
+            arrived[number].append(part)
+    return [
+        Part.joined(parts) if moved.owner == new.index else None
+        for parts, (_, moved) in zip(arrived, moves, strict=True)
+    ]

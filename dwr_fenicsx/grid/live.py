@@ -1,0 +1,117 @@
+"""A slab's mesh at work: the dolfinx mesh, and everything that is built on it once."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from dwr_fenicsx.geometry.bisection import cell_vertices, create_mesh, staying
+from dwr_fenicsx.geometry.quadrature import Patches
+from dwr_fenicsx.geometry.simplices import ancestor_facets, facets_of
+from dwr_fenicsx.grid.mesh import Mesh, Part
+from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.problem.domain import Domain
+
+T = TypeVar("T")
+
+
+class LiveMesh:
+    """Built from the same part, it numbers its cells and unknowns the same. Collective."""
+
+    def __init__(self, comm: MPI.Comm, part: Part, domain: Domain) -> None:
+        self.comm, self.domain, self.dimension = comm, domain, domain.dimension
+        ghosted = staying(ghosts=True) if comm.size > 1 else None
+        self.mesh = create_mesh(comm, part.points, part.cells, ghosted)
+        self.count = count = len(part.cells)
+        first = comm.exscan(count) or 0
+        self.order = np.asarray(self.mesh.topology.original_cell_index)[:count] - first
+        """For each owned cell, its row in the part."""
+        self.roots = part.roots[self.order]
+        self.points = self.mesh.geometry.x[:, : self.dimension]
+        self.vertices = cell_vertices(self.mesh)
+        variables = {name: value[self.roots] for name, value in domain.cell_variables.items()}
+        self.cells = Patches.of_cells(self.points[self.vertices[:count]], variables)
+        self._built: dict[Hashable, Any] = {}
+        self._versions: dict[Hashable, object] = {}
+
+    def once(self, key: Hashable, build: Callable[[], T]) -> T:
+        """``build()``, kept as long as this mesh lives; its ``destroy`` is called at the end."""
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
+
+    def renewed(self, key: Hashable, version: object, build: Callable[[], T]) -> T:
+        """Like ``once``, but built anew when ``version`` is another object than last time."""
+        if key in self._built and self._versions[key] is not version:
+            self._built.pop(key).destroy()
+        self._versions[key] = version
+        return self.once(key, build)
+
+    def space(self, degree: int) -> Space:
+        return self.once(("space", degree), lambda: Space(self.mesh, degree, self.comm))
+
+    @cached_property
+    def exterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Cell and side of the owned cells' boundary facets, and the domain's facet they lie in."""
+        topology, dimension, domain = self.mesh.topology, self.dimension, self.domain
+        topology.create_connectivity(dimension - 1, dimension)
+        topology.create_connectivity(dimension, dimension - 1)
+        facets = topology.connectivity(dimension, dimension - 1).array.reshape(-1, dimension + 1)
+        alone = np.diff(topology.connectivity(dimension - 1, dimension).offsets) == 1
+        cell, number = np.nonzero(alone[facets[: self.count]])
+        side = facet_side(dimension, number)
+        corners = self.cells.corners[cell[:, None], facets_of(dimension + 1)[side]]
+        root = self.roots[cell]
+        root_side = ancestor_facets(domain.points[domain.cells[root]], corners)
+        known = domain.exterior[0] * (dimension + 1) + domain.exterior[1]
+        return cell, side, np.searchsorted(known, root * (dimension + 1) + root_side)
+
+    def destroy(self) -> None:
+        """Free PETSc's objects now: garbage collection is not collective."""
+        for built in self._built.values():
+            if hasattr(built, "destroy"):
+                built.destroy()
+        self._built.clear()
+
+
+def facet_side(dimension: int, number: np.ndarray) -> np.ndarray:
+    """Between dolfinx's local facet numbers and the opposite vertex; its own inverse."""
+    return 1 - number if dimension == 1 else number
+
+
+class LiveMeshes:
+    """The most recently used live meshes of a group.
+
+    Each takes about ten MPI communicators, of which there are only some two thousand. What is
+    dropped depends on global sizes alone, so that the ranks of a group always agree.
+    """
+
+    MOST = 64
+
+    def __init__(self, comm: MPI.Comm, domain: Domain, cell_budget: float) -> None:
+        self.comm, self._domain, self._cell_budget = comm, domain, cell_budget
+        self._alive: dict[Mesh, LiveMesh] = {}
+
+    def __getitem__(self, mesh: Mesh) -> LiveMesh:
+        live = self._alive.pop(mesh, None)
+        if live is None:
+            assert mesh.part is not None
+            self._make_room(mesh.cells)
+            live = LiveMesh(self.comm, mesh.part, self._domain)
+        self._alive[mesh] = live
+        return live
+
+    def _make_room(self, cells: int) -> None:
+        while self._alive and (
+            len(self._alive) >= self.MOST
+            or cells + sum(mesh.cells for mesh in self._alive) > self._cell_budget * self.comm.size
+        ):
+            self._alive.pop(next(iter(self._alive))).destroy()
+
+    def keep_only(self, meshes: set[Mesh]) -> None:
+        for mesh in [mesh for mesh in self._alive if mesh not in meshes]:
+            self._alive.pop(mesh).destroy()

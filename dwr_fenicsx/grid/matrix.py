@@ -1,0 +1,52 @@
+"""PETSc matrices applied to plain arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+
+def rowwise(action: Callable[[Any, Any], Any], x: Any, y: Any, values: np.ndarray) -> np.ndarray:
+    """``action(x, y)`` on each row of ``values``, through two PETSc vectors and without copies."""
+    results = np.zeros((len(values), y.getLocalSize()))
+    for row, result in zip(np.ascontiguousarray(values), results, strict=True):
+        x.placeArray(row)
+        y.placeArray(result)
+        try:
+            action(x, y)
+        finally:
+            x.resetArray()
+            y.resetArray()
+    return results
+
+
+class Matrix:
+    """Acts on each row of an array of owned values. Collective."""
+
+    def __init__(self, petsc: Any) -> None:
+        self.petsc = petsc
+        self._right, self._left = petsc.createVecs()
+
+    @classmethod
+    def from_rows(
+        cls, comm: MPI.Comm, columns: np.ndarray, values: np.ndarray, owned_columns: int
+    ) -> "Matrix":
+        """From equally long rows of global column numbers and values; tiny values are dropped."""
+        keep = np.abs(values) > 1e-13
+        offsets = np.concatenate([[0], np.cumsum(keep.sum(axis=1))]).astype(PETSc.IntType)
+        rows = (offsets, columns[keep].astype(PETSc.IntType), values[keep])
+        sizes = ((len(values), None), (owned_columns, None))
+        return cls(PETSc.Mat().createAIJ(sizes, csr=rows, comm=comm))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return rowwise(self.petsc.mult, self._right, self._left, values)
+
+    def transposed(self, values: np.ndarray) -> np.ndarray:
+        return rowwise(self.petsc.multTranspose, self._left, self._right, values)
+
+    def destroy(self) -> None:
+        for owned in (self._right, self._left, self.petsc):
+            owned.destroy()

@@ -1,0 +1,62 @@
+"""Interpolation between the spaces of neighbouring slabs, whose meshes may be on other ranks."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dwr_fenicsx.geometry.bisection import create_mesh
+from dwr_fenicsx.grid.live import LiveMesh
+from dwr_fenicsx.grid.locate import Locator
+from dwr_fenicsx.grid.matrix import Matrix
+
+
+@dataclass(frozen=True)
+class Outline:
+    """One rank's share of a space, as much as another group needs to interpolate to and from it."""
+
+    points: np.ndarray
+    vertices: np.ndarray
+    dofmap: np.ndarray
+    nodes: np.ndarray
+
+
+def outline(live: LiveMesh, degree: int) -> Outline:
+    def build() -> Outline:
+        space = live.space(degree)
+        return Outline(live.points, live.vertices[: live.count], space.global_dofmap(), space.nodes())
+
+    return live.once(("outline", degree), build)
+
+
+def locator(live: LiveMesh) -> Locator:
+    """Collective."""
+    return live.once("locator", lambda: Locator(live.comm, live.mesh, live.count, _padding(live)))
+
+
+def _padding(live: LiveMesh) -> float:
+    largest = max(np.abs(known).max() for known in live.domain.planes)
+    return float(1e-11 * live.domain.size + 16 * np.spacing(largest))
+
+
+class Transfer:
+    """The interpolations from an earlier slab's space to this one's, and back. Collective."""
+
+    def __init__(self, earlier: Outline, live: LiveMesh, degree: int) -> None:
+        own, functions = outline(live, degree), live.space(degree).basis
+
+        def interpolation(search: Locator, dofmap: np.ndarray, to: Outline, of: Outline) -> Matrix:
+            found = search.find(to.nodes, dofmap)
+            values = functions.at(found.barycentric)
+            return Matrix.from_rows(live.comm, found.rows, values, len(of.nodes))
+
+        mesh = create_mesh(MPI.COMM_SELF, earlier.points, earlier.vertices)
+        dofmap = earlier.dofmap[np.asarray(mesh.topology.original_cell_index)]
+        search = Locator(live.comm, mesh, len(dofmap), _padding(live))
+        self.forth = interpolation(search, dofmap, own, earlier)
+        self.back = interpolation(locator(live), own.dofmap, earlier, own)
+
+    def destroy(self) -> None:
+        self.forth.destroy()
+        self.back.destroy()

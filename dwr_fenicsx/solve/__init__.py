@@ -1,0 +1,1 @@
+"""Time schemes, matrices, linear solvers, goals, and the two sweeps."""

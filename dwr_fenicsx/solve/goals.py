@@ -1,0 +1,204 @@
+"""The goal on each slab: its value, and its derivative, which drives the dual.
+
+A slab gets the sums "value", "exact" (the same for the exact solution), "extent" (the region's
+measure, or the squared norm of the solution), "magnitude" (the value without cancellation) and
+"doubt" (what a coarser rule changes), and the array "density".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dwr_fenicsx.errors import InputError, RunError
+from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.geometry.simplices import barycentric
+from dwr_fenicsx.grid.slab import Run, Slab
+from dwr_fenicsx.grid.transfer import locator
+from dwr_fenicsx.problem.domain import Domain
+from dwr_fenicsx.solve.integrals import Modal, integrate, quadrature
+from dwr_fenicsx.solve.model import Level, Model, SolverGrid
+from dwr_fenicsx.solve.operators import Operators
+from dwr_fenicsx.solve.schemes import TimeRule
+from dwr_fenicsx.symbolic.calculus import degree, derivative
+from dwr_fenicsx.symbolic.features import features, is_plane
+from dwr_fenicsx.symbolic.graph import (
+    ONE,
+    SPACE,
+    ZERO,
+    Node,
+    apply,
+    coordinates,
+    evaluate,
+    substitute,
+    variable,
+)
+
+U, REFERENCE = variable("u"), variable("reference")
+
+
+def in_window(model: Model, slab: Slab) -> bool:
+    start, end = model.problem.window
+    if start == end:
+        return abs(slab.end - end) < slab.length / 4
+    return start < slab.start + slab.length / 2 < end
+
+
+def goal_rule(model: Model, run: Run, level: Level) -> TimeRule:
+    if model.goal.at is None:
+        return model.rule(run, level)
+    # Just before the instant: data that switch there have not acted yet.
+    return TimeRule.instant(1, np.nextafter(run[0].end - 1e-12 * run[0].length, -np.inf))
+
+
+def solutions(ops: Operators, run: Run) -> dict[str, Modal]:
+    found = {"u": Modal(ops.low, np.array([slab.arrays["primal"] for slab in run]))}
+    if ops.model.needs_reference:
+        found["reference"] = Modal(ops.high, np.array([slab.arrays["reference"] for slab in run]))
+    return found
+
+
+def record(ops: Operators, run: Run, density: np.ndarray, cells: np.ndarray | None = None) -> None:
+    """Keep the derivative, given as moments, and the size of the value without cancellation."""
+    for slab, moments in zip(run, density, strict=True):
+        vectors = slab.arrays["density"] = ops.high.assemble(moments, cells)
+        primal = ops.raised(slab.arrays["primal"], ops.model.low)
+        slab.sums["magnitude"] = float(np.abs(vectors[: len(primal)] * primal).sum())
+
+
+def _over_region(
+    ops: Operators, run: Run, level: Level, density: Node | None, sums: dict[str, Node], order: int
+) -> dict[str, np.ndarray]:
+    """Records the density, and returns each of ``sums`` by slab and cell."""
+    model, live = ops.model, ops.live
+    nodes = [node * model.equation.chart.volume for node in (density or ZERO, *sums.values())]
+    tests = [ops.high.basis if density else basis(live.dimension, 0)]
+    tests += [basis(live.dimension, 0)] * len(sums)
+    rule = quadrature(live, live.cells, nodes, level, model.region, order)
+    times = goal_rule(model, run, level)
+    moments, *found = integrate(rule, times, tests, model.high.modes, solutions(ops, run))
+    if density:
+        record(ops, run, moments)
+    return {name: values[:, 0, :, 0] for name, values in zip(sums, found, strict=True)}
+
+
+def add_sums(run: Run, found: dict[str, np.ndarray]) -> None:
+    for name, values in found.items():
+        for slab, own in zip(run, values, strict=True):
+            slab.sums[name] = float(own.sum())
+
+
+def measure_l2_error(ops: Operators, run: Run) -> None:
+    model = ops.model
+    exact, weight = model.equation.exact, model.goal.weight
+    target = REFERENCE if model.needs_reference or exact is None else exact
+    error = target - U
+    sums = {"value": weight * (error * error), "extent": weight * (target * target)}
+    if model.needs_reference and exact is not None:
+        sums["exact"] = weight * ((exact - U) * (exact - U))
+    order = model.high.space_rule + 1
+    add_sums(run, _over_region(ops, run, model.high, weight * error, sums, order))
+
+
+def measure_integral(ops: Operators, run: Run) -> None:
+    model = ops.model
+    integrand, exact = model.integrand, model.equation.exact
+    slope = derivative(integrand, "u")
+    if model.needs_reference:
+        # The secant towards the better solution: the tangent may be flat where the error is large.
+        step = REFERENCE - U
+        secant = (substitute(integrand, {"u": REFERENCE}) - integrand) / step
+        apart = apply("abs", step) - 1e-7 * (apply("abs", U) + apply("abs", REFERENCE))
+        slope = apply("where", apply("positive", apart), secant, slope)
+    sums = {"value": integrand, "extent": ONE}
+    truth = {} if exact is None else {"exact": substitute(integrand, {"u": exact})}
+    order = model.high.space_rule + 1 + 2 * model.needs_reference
+    found = _over_region(ops, run, model.high, slope, sums | truth, order)
+    add_sums(run, found)
+    if _rule_is_exact(model):
+        return
+    coarse = _over_region(ops, run, model.low, None, sums, order - 2)
+    doubts = np.stack([found[name] - coarse[name] for name in sums], axis=1)
+    for slab, doubt in zip(run, doubts, strict=True):
+        slab.arrays["doubt"] = doubt
+        slab.sums["doubt"], slab.sums["extent doubt"] = map(float, doubt.sum(axis=1))
+
+
+def _rule_is_exact(model: Model) -> bool:
+    """Whether the goal is a low polynomial on a region that has flat sides and stands still."""
+    integrand, region = model.integrand * model.equation.chart.volume, model.region or ONE
+    flat = all(map(is_plane, features((region,), True).levels)) and not region.varies_in_time
+    return flat and degree(integrand, ["u"]) <= 1 and degree(integrand, [*SPACE, "t"]) <= 2
+
+
+def measure_point(ops: Operators, run: Run) -> None:
+    model, live = ops.model, ops.live
+    point, cell, values = live.once("point", lambda: _located(ops))
+    times = goal_rule(model, run, model.high)
+    weights = times.against(model.high.modes).reshape(len(run), model.high.modes, -1)
+    record(ops, run, weights.sum(axis=2)[:, :, None, None] * values, cell)
+    known = {name: value[cell, None] for name, value in live.cells.variables.items()}
+    known |= coordinates(point[:, None]) | {"t": times.times}
+    (exact,) = evaluate([model.equation.exact or ZERO], known)
+    exact = np.broadcast_to(exact, (len(cell), len(times.times))).sum(axis=0)
+    for slab, own in zip(run, weights[:, 0], strict=True):
+        primal = ops.raised(slab.arrays["primal"], model.low)
+        slab.sums["value"] = float((slab.arrays["density"][: len(primal)] * primal).sum())
+        slab.sums["exact"], slab.sums["extent"] = float(own @ exact), own.sum() * len(cell)
+
+
+def _located(ops: Operators) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The point, its cell and the basis there, on the one rank that counts it; else empty."""
+    live, sphere = ops.live, ops.live.domain.sphere
+    point = np.array([ops.model.goal.point], dtype=float)
+    point = sphere.pull_back(point) if sphere else point
+    point = _nearest_inside(live.domain, point)
+    places = np.stack([np.full(live.count, live.comm.rank), np.arange(live.count)], axis=1)
+    found = locator(live).find(point, places)
+    here = found.rows[:, 0] == live.comm.rank
+    return point[here], found.rows[here, 1], ops.high.basis.at(found.barycentric[here])
+
+
+def _nearest_inside(domain: Domain, point: np.ndarray) -> np.ndarray:
+    """A point that was typed with few digits may lie just outside the boundary it is meant on."""
+    corners = domain.points[domain.cells]
+    inside = barycentric(corners, point)
+    cell = inside.min(axis=1).argmax()
+    if inside[cell].min() >= 0:
+        return point
+    weights = inside[cell].clip(min=0)
+    return corners[cell, :1] + weights / weights.sum() @ (corners[cell] - corners[cell, 0])
+
+
+@dataclass(frozen=True)
+class GoalValue:
+    """The goal over all slabs. ``scale`` turns the slabs' densities into its derivative."""
+
+    value: float
+    error: float | None
+    scale: float
+    size: float
+    """What a relative tolerance is relative to."""
+    magnitude: float
+    doubt: float
+
+
+def goal_value(grid: SolverGrid) -> GoalValue:
+    """Collective."""
+    model = grid.model
+    names = ("value", "exact", "extent", "magnitude", "doubt", "extent doubt")
+    totals = [float(column.sum()) for column in grid.summed(names).values()]
+    value, exact, extent, magnitude, doubt, extent_doubt = totals
+    if not np.isfinite(totals).all():
+        raise RunError("the goal is not finite: check its formula and the exact solution")
+    known = model.equation.exact is not None
+    if model.goal.type == "l2_error":
+        norm, size = value**0.5, extent**0.5
+        error = (exact**0.5 if model.needs_reference else norm) if known else None
+        return GoalValue(norm, error, 1 / norm if norm else 0.0, size, size, 0.0)
+    scale = 1.0
+    if model.goal.type in ("mean", "point"):
+        if extent == 0:
+            raise InputError("goal.region", "misses the domain at every time that was sampled")
+        scale, doubt = 1 / extent, doubt - extent_doubt * value / extent
+    error = scale * (exact - value) if known else None
+    return GoalValue(scale * value, error, scale, scale * abs(value), scale * magnitude, scale * doubt)

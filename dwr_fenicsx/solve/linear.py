@@ -1,0 +1,141 @@
+"""One linear system, solved by PETSc: directly, or by a Krylov method with multigrid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any, Literal
+
+import numpy as np
+from petsc4py import PETSc
+
+from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.grid.matrix import rowwise
+
+Method = Literal["direct", "amg", "cycle", "jacobi"]
+"""A "cycle" is one multigrid cycle, for use inside another iteration."""
+_MUMPS_FROM = 6_000
+_prefixes = count()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to solve. ``coarse`` interpolates from degree 1, where algebraic multigrid takes over."""
+
+    method: Method
+    symmetric: bool
+    tolerance: float
+    options: Mapping[str, Any]
+    coarse: Any = None
+
+
+class LinearSolver:
+    """Owns its matrix. Rows marked ``fixed`` are left out and come back as zero. Collective."""
+
+    def __init__(self, matrix: Any, fixed: np.ndarray, recipe: Recipe, shell: Any = None) -> None:
+        self._matrix, self._fixed, self._recipe = matrix, fixed, recipe
+        self._x, self._b = matrix.createVecs()
+        # PETSc's pivot tests are absolute, so units must not reach them.
+        self.scale = 1 / matrix.getDiagonal(self._x).norm(PETSc.NormType.INFINITY)
+        matrix.scale(self.scale)
+        first = matrix.getOwnershipRange()[0]
+        matrix.zeroRowsColumns((first + np.flatnonzero(fixed)).astype(PETSc.IntType), 1.0)
+        self._ksp = self._configured(recipe, shell)
+
+    def _configured(self, recipe: Recipe, shell: Any) -> Any:
+        ksp = PETSc.KSP().create(self._matrix.comm)
+        ksp.setOperators(self._matrix)
+        ksp.setTolerances(rtol=recipe.tolerance, atol=0.0, max_it=400)
+        if shell is not None:
+            options = {"ksp_type": "fgmres", "ksp_gmres_restart": 60}
+            ksp.pc.setType("python")
+            ksp.pc.setPythonContext(shell)
+        elif recipe.method == "direct":
+            options = _factorisation(self._matrix, recipe.symmetric)
+        elif recipe.method == "jacobi":
+            options = {"ksp_type": "cg", "pc_type": "jacobi"}
+        else:
+            options = _multigrid(ksp, recipe)
+        options |= recipe.options
+        prefix, database = f"dwr{next(_prefixes)}_", PETSc.Options()
+        ksp.setOptionsPrefix(prefix)
+        for key, value in options.items():
+            database[prefix + key.lstrip("-")] = value
+        try:
+            ksp.setFromOptions()
+            ksp.setUp()
+            ksp.pc.setUpOnBlocks() if hasattr(ksp.pc, "setUpOnBlocks") else None
+        except PETSc.Error as error:
+            raise RunError(f"PETSc could not set up the solver: {_summary(error)}") from None
+        finally:
+            for key in options:
+                del database[prefix + key.lstrip("-")]
+        ksp.setInitialGuessNonzero(ksp.getType() != "preonly")
+        return ksp
+
+    @property
+    def iterations(self) -> int:
+        return int(self._ksp.getIterationNumber())
+
+    def solve(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        scaled = np.where(self._fixed, 0.0, load * self.scale)
+
+        def action(b: Any, x: Any) -> None:
+            if guess is not None:
+                x.array[:] = np.where(self._fixed, 0.0, guess)
+            self._ksp.solve(b, x)
+
+        solution = rowwise(action, self._b, self._x, scaled[None])[0]
+        reason, recipe = self._ksp.getConvergedReason(), self._recipe
+        if reason > 0:
+            return np.where(self._fixed, 0.0, solution)
+        names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items()}
+        if recipe.method == "amg" and not recipe.symmetric and not recipe.options:
+            # Multigrid is not assured where convection dominates.
+            self._ksp.destroy()
+            self._recipe = replace(recipe, method="direct")
+            self._ksp = self._configured(self._recipe, None)
+            return self.solve(load)
+        raise RunError(
+            f"the linear solver failed on {self._matrix.size[0]:,} unknowns: "
+            f"{names.get(reason, reason)} after {self.iterations} iterations"
+        )
+
+    def destroy(self) -> None:
+        for owned in (self._ksp, self._x, self._b, self._matrix):
+            owned.destroy()
+
+
+def _summary(error: Exception) -> str:
+    lines = [line.split("] ", 1)[-1] for line in str(error).splitlines() if ".c:" not in line]
+    return " ".join(lines)
+
+
+def _factorisation(matrix: Any, symmetric: bool) -> dict[str, Any]:
+    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky" if symmetric else "lu"}
+    large = matrix.size[0] >= _MUMPS_FROM and PETSc.Sys.hasExternalPackage("mumps")
+    if large or matrix.comm.size > 1:
+        return options | {
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_14": 100,  # room for pivoting
+        }
+    return options | {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-40}
+
+
+def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:
+    if recipe.symmetric:
+        krylov, smoother = "cg", {"ksp_type": "chebyshev", "pc_type": "jacobi", "ksp_max_it": 2}
+    else:
+        krylov, smoother = "fgmres", {"ksp_type": "gmres", "pc_type": "bjacobi", "ksp_max_it": 2}
+    smoothing = {f"mg_levels_{key}": value for key, value in smoother.items()}
+    algebraic: dict[str, Any] = {"pc_type": "hypre"}
+    if not PETSc.Sys.hasExternalPackage("hypre"):
+        algebraic = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 400, **smoothing}
+        algebraic |= {"pc_gamg_threshold": 0.01, "pc_gamg_aggressive_coarsening": 0}
+    options = {"ksp_type": "preonly" if recipe.method == "cycle" else krylov}
+    if recipe.coarse is None or "pc_type" in recipe.options:
+        return options | algebraic
+    ksp.pc.setType("mg")
+    ksp.pc.setMGLevels(2)
+    ksp.pc.setMGInterpolation(1, recipe.coarse)
+    options |= {"pc_mg_galerkin": "both", "mg_coarse_ksp_type": "preonly", **smoothing}
+    return options | {f"mg_coarse_{key}": value for key, value in algebraic.items()}
