@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dwr_fenicsx.case.keys import MARKING_KEYS
 from dwr_fenicsx.case.toml_text import format_value
 from dwr_fenicsx.problem.boundaries import INSULATED, match_boundaries
 from dwr_fenicsx.problem.checks.records import first_slabs
@@ -63,7 +64,8 @@ def _time(case: Case) -> Iterator[str]:
     if time is None:
         yield "stationary"
     else:
-        yield f"{time.start:.10g} to {time.end:.10g}, at first in {_count(first_slabs(time), 'slab')}"
+        slabs = _count(first_slabs(time), "slab")
+        yield f"{time.start:.10g} to {time.end:.10g}, at first in {slabs}"
 
 
 def _equation(case: Case) -> Iterator[str]:
@@ -89,9 +91,9 @@ def _boundaries(case: Case) -> Iterator[str]:
         rest = ["all the rest"] * (not place.keys() - {"name"})
         where = ", ".join([*_pairs(place), *rest])
         values = ", ".join([*_pairs(data), *[f"value {_DERIVED}"] * ("value" not in data)])
-        facets = _count(np.count_nonzero(entries == index), "facet")
+        facets = _count(int(np.sum(entries == index)), "facet")
         yield f"[{index}] {table['type']} on {facets} ({where}): {values}"
-    if insulated := np.count_nonzero(entries == INSULATED):
+    if insulated := int(np.sum(entries == INSULATED)):
         yield f"insulated on {_count(insulated, 'facet')}"
 
 
@@ -123,21 +125,11 @@ def _stopping(case: Case) -> Iterator[str]:
     keys = ("tolerance", "relative_tolerance", "reduction", "loops")
     rules = {key: table[key] for key in keys if key in table} or {"relative_tolerance": 0.01}
     yield " or ".join(_pairs(rules))
-    keys = ("max_loops", "max_dofs", "max_seconds")
-    yield from _pairs({key: table[key] for key in keys if key in table}, joined=True)
+    limits = ("max_loops", "max_dofs", "max_seconds")
+    yield from _pairs({key: table[key] for key in limits if key in table}, joined=True)
 
 
 def _marking(case: Case) -> Iterator[str]:
     table = case.table["adapt"]
-    keys = {
-        "balanced": ["coarsen"],
-        "fractions": [
-            "time_fraction",
-            "space_rule",
-            "space_fractions",
-            "bottom_fraction",
-            "max_growth",
-        ],
-        "uniform": [],
-    }[table["marking"]]
+    keys = MARKING_KEYS[table["marking"]]
     yield ", ".join([table["marking"], *_pairs({key: table[key] for key in keys if key in table})])

@@ -37,6 +37,18 @@ KEYS = {
     "goal.region": ["lower", "upper", "center", "radius", "group", "where"],
     **{name: [field.name for field in fields(record)] for name, record in _RECORDS.items()},
 }
+MARKING_KEYS = {
+    "balanced": ["coarsen"],
+    "fractions": [
+        "time_fraction",
+        "space_rule",
+        "space_fractions",
+        "bottom_fraction",
+        "max_growth",
+    ],
+    "uniform": [],
+}
+"""The keys of [adapt] that only one kind of marking uses."""
 _SPELLINGS = {
     "discretization": "discretisation",
     "stabilization": "stabilisation",

@@ -137,7 +137,7 @@ def _box_lines(table: Table) -> list[np.ndarray]:
             cause = f"must exceed mesh.lower, but {name} runs from {low:g} to {high:g}"
             raise InputError("mesh.upper", cause)
         _check_resolved("mesh.upper", (high - low) / count, max(abs(low), abs(high)))
-    return [np.linspace(*ends, count + 1) for *ends, count in zip(lower, upper, cells, strict=True)]
+    return [np.linspace(a, b, count + 1) for a, b, count in zip(lower, upper, cells, strict=True)]
 
 
 def _check_cells(key: str, cells: int) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import fields
 from typing import Any
 
-from dwr_fenicsx.case.keys import SETTINGS
+from dwr_fenicsx.case.keys import MARKING_KEYS, SETTINGS
 from dwr_fenicsx.case.table import Reader, Table, flag, list_of
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.settings import CHOICES
@@ -18,16 +18,16 @@ _WHOLE = [
     "max_loops",
     "ranks_per_slab",
 ]
-_FRACTIONS = ["time_fraction", "space_fractions", "space_rule", "bottom_fraction", "max_growth"]
 
 
 def read_settings(root: Table) -> tuple[dict[str, Any], list[str]]:
     """The records by table name, and notes on keys that have no effect."""
     records = {name: _record(root.table(name), record) for name, record in SETTINGS.items()}
-    idle = [key for key in _FRACTIONS if key in root.raw.get("adapt", ())]
-    if idle and records["adapt"].marking != "fractions":
-        return records, [f'Only marking = "fractions" uses {", ".join(idle)}.']
-    return records, []
+    given, notes = root.raw.get("adapt", ()), []
+    for marking, keys in MARKING_KEYS.items():
+        idle = [key for key in keys if key in given and marking != records["adapt"].marking]
+        notes += [f'Only marking = "{marking}" uses {", ".join(idle)}.'] if idle else []
+    return records, notes
 
 
 def _record(table: Table, record: Any) -> Any:

@@ -21,6 +21,7 @@ class Operation(NamedTuple):
     on_ufl: Any
 
 
+_TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
 FUNCTIONS = {
     name: Operation(getattr(math, name), getattr(ufl, name))
     for name in [

@@ -15,7 +15,7 @@ _HINTS = {
     r"\\": "write paths with /, or in single quotes",
     r"^\s*[^\s=\"'#]*[^\x00-\x7f][^\s=]*\s*=": "a key with accents needs quotes",
     r"= *-?\d+,\d": "the decimal mark is a point",
-    r"(?<![\d\"'])\.\d|\d\.(?!\d)": "TOML needs a digit on both sides of a point, as in 0.5 or 1.0e-3",
+    r"(?<![\d\"'])\.\d|\d\.(?!\d)": "a point needs digits on both sides, as in 0.5 or 1.0e-3",
     r"= *(True|False|TRUE|FALSE)\b": "write true or false",
     r"^\s*\[boundary\]": "write [[boundary]] for each entry",
     r"=[^\"']*[A-Za-z*/(][^\"']*$": "text and formulas need quotes",
@@ -76,4 +76,5 @@ def format_value(value: Any) -> str:
 
 
 def _pair(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else format_value(key)} = {format_value(value)}"
+    name = key if re.fullmatch("[A-Za-z0-9_-]+", key) else format_value(key)
+    return f"{name} = {format_value(value)}"

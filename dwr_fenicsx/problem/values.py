@@ -55,7 +55,7 @@ def require_flag(key: str, value: Any) -> None:
 
 def require_number(key: str, value: Any, low: float = -math.inf, high: float = math.inf) -> None:
     """A finite number from ``low`` to ``high``, both included."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
         raise InputError(key, f"must be a finite number, not {shown(value)}")
     if not low <= float(value) <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

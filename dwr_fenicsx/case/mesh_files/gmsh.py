@@ -104,7 +104,11 @@ def _version_4(
         for name in ("MeshFormat", "Nodes", "Elements"):
             bare.writelines([f"${name}\n".encode(), sections[name], f"$End{name}\n".encode()])
         bare.seek(0)
-        mesh = read_buffer(bare)
+        try:
+            mesh = read_buffer(bare)
+        except KeyError as error:
+            cause = f"elements of type {error.args[0]} cannot be read; save a first-order mesh"
+            raise InputError(None, cause) from None
     blocks = []
     for cells, entity in zip(mesh.cells, mesh.cell_data.get("gmsh:geometrical", []), strict=True):
         kind = kind_of(cells.type)[0]

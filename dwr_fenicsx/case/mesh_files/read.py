@@ -31,7 +31,7 @@ class MeshFile:
 
     @property
     def sha256(self) -> str:
-        """Of the points, cells and groups: the same however the file is encoded."""
+        """Of the points, cells and groups: line ends and text encoding do not change it."""
         domain = self.domain
         digest = hashlib.sha256((domain.points + 0.0).astype("<f8").tobytes())
         for name, rows in [

@@ -56,7 +56,7 @@ def check_cells(points: np.ndarray, cells: np.ndarray) -> list[str]:
     folded = (shared > 2) | (np.abs(np.bincount(numbers, sides))[numbers] > 1)
     if folded.any():
         where = shown_point(points[facets[folded.argmax()]].mean(axis=0))
-        raise InputError(None, f"cells overlap or are tangled, first at {where}")
+        raise InputError(None, f"cells overlap, or are too twisted to split, first at {where}")
     return _cracks(points, np.unique(facets[shared == 1]))
 
 

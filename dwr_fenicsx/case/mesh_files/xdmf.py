@@ -21,7 +21,8 @@ def read_xdmf(path: Path, data: bytes) -> Elements:
         raise InputError(None, "there is no grid with a topology and a geometry")
     grids = [grids[0], *(grid for grid in grids[1:] if grid.find("Geometry") is None)]
     meshes = [_read_grid(path, root, grid, geometry) for grid in grids]
-    blocks, names = [], {}
+    blocks = []
+    names: dict[tuple[int, int], str] = {}
     for mesh in meshes:
         for cells, tags in zip(mesh.cells, _tags(mesh), strict=True):
             nodes = np.asarray(cells.data, dtype=np.int64).reshape(len(tags), -1)

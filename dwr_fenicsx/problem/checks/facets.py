@@ -44,7 +44,7 @@ def check_boundaries(graphs: Graphs) -> tuple[np.ndarray, list[str]]:
         if partly.any():
             notes.append(
                 f"boundary[{index}].where holds on only a part of {partly.sum()} facet(s), as "
-                f"{_near(domain, partly)}, and is not applied to them. Put a mesh point where it ends."
+                f"{_near(domain, partly)}, and is not applied there. End it at a mesh point."
             )
     return entries, notes
 

@@ -35,7 +35,7 @@ class Graphs:
     def components(
         self, key: str, field: Field, shapes: Sequence[Shape], cells: np.ndarray | None = None
     ) -> list[Node]:
-        """Row by row. The field needs one of ``shapes``, and a value on ``cells`` (default: all)."""
+        """Row by row. The field needs one of ``shapes``, and a value on ``cells`` or on all."""
         with naming(key):
             if isinstance(field, Mapping):
                 self._check_table(key, field, cells)
