@@ -93,11 +93,10 @@ def test_an_example_is_listed_copied_and_checked(cli):
     assert done.returncode == 0 and done.stdout.count("Rotating cone") == 1
 
 
-def test_convert_prints_toml(cli, tmp_path):
-    (tmp_path / "empty.prm").write_text("subsection DWR\n  set loops = 3\nend\n")
-    done = cli("convert", "empty.prm")
+def test_convert_prints_toml(cli):
+    done = cli("convert", Path(__file__).parent / "case/data/hill.prm", "--set", "adapt.loops=7")
     assert done.returncode == 0, done.stderr
-    assert "mesh" in tomllib.loads(done.stdout)
+    assert tomllib.loads(done.stdout)["adapt"]["loops"] == 7
 
 
 def test_another_mpis_launcher_is_refused_once(cli):

@@ -28,7 +28,7 @@ def _load(arguments: Namespace, comm: "MPI.Comm") -> "Case":
 
 
 def run(arguments: Namespace) -> int:
-    comm = launch.start_mpi()
+    comm = launch.start_stack()
     case = _load(arguments, comm)
     from dwr_fenicsx.output.console import Console
     from dwr_fenicsx.runner import execute
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    comm = launch.start_mpi()
+    comm = launch.start_stack()
     case = _load(arguments, comm)
     from dwr_fenicsx.adapt.steps import create_grid
     from dwr_fenicsx.case.describe import describe

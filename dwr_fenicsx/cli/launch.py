@@ -56,8 +56,8 @@ def require_dolfinx() -> None:
             raise RunError(_NO_DOLFINX.format(python=sys.executable, missing=missing))
 
 
-def start_mpi() -> "MPI.Comm":
-    """All ranks of this job. Refuses a launcher that belongs to another MPI."""
+def start_stack() -> "MPI.Comm":
+    """Start MPI and PETSc, and return all ranks. Refuses the launcher of another MPI."""
     require_dolfinx()
     import mpi4py
 
@@ -73,6 +73,10 @@ def start_mpi() -> "MPI.Comm":
         MPI.Init_thread()
     if MPI.COMM_WORLD.size == 1 and max(open_mpi, _number("PMI_SIZE")) > 1:
         raise _foreign_launcher(vendor)
+    import petsc4py
+
+    # PETSc's handlers would abort the run on a closed pipe, and on a hang-up despite nohup.
+    petsc4py.init(["dwr-fenicsx", "-no_signal_handler"])
     return MPI.COMM_WORLD
 
 

@@ -112,6 +112,8 @@ def _logarithmic(axes: Axes, which: str) -> None:
 
 
 def _power_of_ten(value: float, position: int | None) -> str:
+    if 0.01 <= value <= 1000:
+        return f"{value:g}"
     digit, _, exponent = f"{value:.0e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if digit == "1" else f"{digit}·{power}"

@@ -167,6 +167,8 @@ function drawGoal(pen, region) {
   }
   pen.fillStyle = `${data.goalColour}18`;
   pen.fill();
+  Object.assign(pen, { strokeStyle: "white", lineWidth: 3.6 }); // a rim, for dark backgrounds
+  if (FLAT) pen.stroke();
   stroke(pen, data.goalColour, FLAT ? 2 : 1.2);
 }
 

@@ -42,9 +42,6 @@ def columns(history: History) -> list[Column]:
     shown.append(Column("dofs", "unknowns", ",d", 11))
     if history.goal == "l2_error":
         shown += [Column("value", "L2 error", ".3e", 9), Column("estimate", "estimate", ".3e", 10)]
-        if not history.stationary:
-            shown.append(Column("estimate_time", "time part", ".1e", 9))
-            shown.append(Column("estimate_space", "space part", ".1e", 10))
         if any(loop.error not in (None, loop.value) for loop in history.loops):
             shown.append(Column("error", "true error", ".3e", 10))
     else:

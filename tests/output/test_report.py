@@ -32,7 +32,7 @@ def browser():
     options.binary_location = shutil.which("chromium") or ""
     for flag in FLAGS.split() + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
         yield chrome
 
@@ -62,7 +62,7 @@ def test_the_slider_moves_the_fields_and_the_goal(case_file, solve, browser, pag
         find("slider").send_keys(key)
         assert find("moment").text.startswith(f"t = {t},")
         colour = browser.execute_script(PIXEL, "primal", 0.1, 0.8)
-        assert colour == pytest.approx(colormaps["viridis"](primal, bytes=True), abs=4)
+        assert colour == pytest.approx(255 * np.array(colormaps["viridis"](primal)), abs=4)
         assert browser.execute_script(PIXEL, "mesh", t / 2 + 0.2, 0.25) == [240, 24, 154, 255]
         assert browser.execute_script(PIXEL, "mesh", 0.7 - t / 2, 0.25) != [240, 24, 154, 255]
     find("fixed").click()
