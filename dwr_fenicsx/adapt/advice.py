@@ -15,8 +15,12 @@ def advise(model: Model, history: History) -> None:
         # Unknowns grow as this power of 1 / error.
         power = model.dimension / (model.low.degree + 1) + (not model.stationary) / model.low.modes
         if last.dofs * min(max(last.bound / last.tolerance, 1), 1e6) ** power > _LARGE:
-            keys = ["space_degree = 2"] * (model.low.degree == 1) + ["time_degree = 1"] * slow_in_time
-            notes.append(f"higher order would be much faster: try [discretisation] {', '.join(keys)}")
+            keys = ["space_degree = 2"] * (model.low.degree == 1) + [
+                "time_degree = 1"
+            ] * slow_in_time
+            notes.append(
+                f"higher order would be much faster: try [discretisation] {', '.join(keys)}"
+            )
     if model.case.discretisation.dual == "cG" and not model.dual_scheme.continuous:
         notes.append("the dual is dG: cG(1) cannot start from a flux or from one instant")
     history.notes.extend(note for note in notes if note not in history.notes)

@@ -94,11 +94,16 @@ class Forecast:
         """For one of as few loops as bring the error down by ``reduction``, the last the largest."""
         growth = MOST_GROWTH if reduction else 2.0
         if reduction:
-            price = self.price_at_which(lambda error, size: error <= reduction or size > MOST_GROWTH)
+            price = self.price_at_which(
+                lambda error, size: error <= reduction or size > MOST_GROWTH
+            )
             error, size, _ = self.at(price)
             if error <= reduction:
                 return price
-            rate = 1 / (self._power / self.space_rate + (len(self._splits) > 1) * self._power / self._time_rate)
+            rate = 1 / (
+                self._power / self.space_rate
+                + (len(self._splits) > 1) * self._power / self._time_rate
+            )
             remaining = size * (error / reduction) ** (1 / rate)
             later_loops = np.ceil(np.log(remaining) / np.log(MOST_GROWTH)) - 1
             growth = max(remaining / MOST_GROWTH**later_loops, LEAST_GROWTH)
@@ -116,7 +121,9 @@ def mark_balanced(
     marks, first = Marks(splits), 0
     for run in runs_of(grid.slabs[: forecast.felt]):
         if grid.owns(run[0]):
-            marks.cells.extend(_shared_marks(grid, forecast, price, splits, range(first, first + len(run))))
+            marks.cells.extend(
+                _shared_marks(grid, forecast, price, splits, range(first, first + len(run)))
+            )
         first += len(run)
     return marks
 
@@ -128,7 +135,9 @@ def _shared_marks(
 
     def cost(sizes: np.ndarray, pieces: int) -> float:
         halvings = forecast.halvings(sizes / pieces, price)
-        local = pieces * np.exp2(halvings).sum() + price * forecast.error_after(sizes, halvings).sum()
+        local = (
+            pieces * np.exp2(halvings).sum() + price * forecast.error_after(sizes, halvings).sum()
+        )
         return float(grid.group.allreduce(local))
 
     def marks(stretch: range, sizes: np.ndarray, pieces: int) -> CellMarks:

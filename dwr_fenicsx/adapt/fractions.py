@@ -42,7 +42,11 @@ def mark_fractions(grid: SolverGrid, estimate: Estimate) -> Marks:
         halvings = _cell_marks(grid, sizes, slab.cells, settings.space_fractions[splits[number]])
         own = grid.group.allreduce(np.exp2(halvings).sum())
         stretch = range(number, number + 1)
-        if marks.cells and marks.cells[-1].slabs.stop == number and grid.slabs[number - 1].mesh is slab.mesh:
+        if (
+            marks.cells
+            and marks.cells[-1].slabs.stop == number
+            and grid.slabs[number - 1].mesh is slab.mesh
+        ):
             union = np.maximum(marks.cells[-1].halvings, halvings)
             if grid.group.allreduce(np.exp2(union).sum()) <= SHARING * min(smallest, own):
                 stretch = range(marks.cells.pop().slabs.start, number + 1)

@@ -136,7 +136,9 @@ def _variables_at_nodes(ops: Operators) -> dict[str, np.ndarray]:
     cell = np.zeros(space.dofmap.max(initial=space.size) + 1, dtype=int)
     cell[space.dofmap] = np.arange(len(space.dofmap))[:, None]
     variables = ops.live.cells.variables.items()
-    return {name: value[cell[: space.size]] for name, value in variables} | coordinates(space.nodes())
+    return {name: value[cell[: space.size]] for name, value in variables} | coordinates(
+        space.nodes()
+    )
 
 
 def _cell_form(

@@ -1,11 +1,11 @@
 """The steps of the adaptive loop. All are collective.
 
-    grid = create_grid(case)
-    for _ in range(5):
-        solve_primal(grid)
-        solve_dual(grid)
-        found = estimate(grid)
-        refine(grid, mark(grid, found))
+grid = create_grid(case)
+for _ in range(5):
+    solve_primal(grid)
+    solve_dual(grid)
+    found = estimate(grid)
+    refine(grid, mark(grid, found))
 """
 
 from functools import partial
@@ -39,7 +39,9 @@ def create_grid(case: Case | Problem, comm: MPI.Comm | None = None) -> SolverGri
     # Lengths that differ by rounding alone are made equal, so that the slabs share a factorisation.
     lengths = np.diff(ends)
     _, first, kind = np.unique(np.log(lengths).round(9), return_index=True, return_inverse=True)
-    slabs = [grid.slab(*own, mesh) for own in zip(ends, ends[1:], lengths[first][kind], strict=False)]
+    slabs = [
+        grid.slab(*own, mesh) for own in zip(ends, ends[1:], lengths[first][kind], strict=False)
+    ]
     grid.adopt(slabs, group_size(grid, slabs))
     return grid
 

@@ -41,7 +41,9 @@ def target(model: Model, loop: Loop) -> float | None:
     """The bound that refinement should aim at."""
     if not loop.tolerance:
         return None
-    return min(AIM * _allowed(model, loop), loop.bound * (AIM if _knows_error(model) else CONFIRMING))
+    return min(
+        AIM * _allowed(model, loop), loop.bound * (AIM if _knows_error(model) else CONFIRMING)
+    )
 
 
 def verdict(model: Model, found: Estimate, loops: list[Loop]) -> tuple[Status, str]:
@@ -57,8 +59,16 @@ def verdict(model: Model, found: Estimate, loops: list[Loop]) -> tuple[Status, s
     if last.tolerance is not None and len(loops) > 2:
         recent = loops[-3:]
         lost = all(abs(loop.corrected or 0.0) <= loop.bound for loop in recent)
-        if lost and last.corrected is not None and settings.tolerance is None and last.bound < 1e-4 * found.magnitude:
-            return "limit", "the value cannot be told from zero: give adapt.tolerance, an absolute one"
+        if (
+            lost
+            and last.corrected is not None
+            and settings.tolerance is None
+            and last.bound < 1e-4 * found.magnitude
+        ):
+            return (
+                "limit",
+                "the value cannot be told from zero: give adapt.tolerance, an absolute one",
+            )
         if max(loop.bound for loop in recent[1:]) < ROUNDING * found.magnitude:
             return "limit", "the error is down to rounding, which no refinement lowers"
     return "running", ""

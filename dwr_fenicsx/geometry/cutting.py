@@ -174,7 +174,9 @@ def _bisected(pieces: Pieces) -> Pieces:
 def _clipped(pieces: Pieces, values: np.ndarray) -> Pieces:
     """Pieces on none of which the linear function with these vertex values changes sign."""
     columns = values.T.copy()
-    crossed = straddles((columns.min(axis=0), columns.max(axis=0))) & np.isfinite(columns.sum(axis=0))
+    crossed = straddles((columns.min(axis=0), columns.max(axis=0))) & np.isfinite(
+        columns.sum(axis=0)
+    )
     if not crossed.any():
         return pieces
     untouched, pieces, values = pieces[~crossed], pieces[crossed], values[crossed]

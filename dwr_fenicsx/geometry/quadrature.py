@@ -154,7 +154,9 @@ class Quadrature:
                 return
             rows = (when * result.shape[1] + batch.patch)[..., None]
             places = rows * test.size + np.arange(test.size)
-            np.add.at(result.reshape(-1), places.ravel(), np.broadcast_to(local, places.shape).ravel())
+            np.add.at(
+                result.reshape(-1), places.ravel(), np.broadcast_to(local, places.shape).ravel()
+            )
 
     def _batches(self, times: np.ndarray) -> Iterator[_Batch]:
         if self._kept is not None:
@@ -195,7 +197,9 @@ class Quadrature:
             rough |= straddles(hull)
         if self._region is not None:
             middles = dict(zip(SPACE, self.patches.corners.mean(axis=1).T, strict=False))
-            ((always, ever),) = bounds([self._region], {**self.patches.variables, **middles, **time})
+            ((always, ever),) = bounds(
+                [self._region], {**self.patches.variables, **middles, **time}
+            )
             rough |= (always < 0.5) & (ever > 0.5)
             inside = inside & (rough | (always > 0.5))
         return np.flatnonzero(inside & ~rough), np.flatnonzero(inside & rough), subdivides

@@ -28,7 +28,9 @@ class Layout:
 
 
 def largest_divisor(ranks: int, at_most: float) -> int:
-    return max(size for size in range(1, ranks + 1) if ranks % size == 0 and size <= max(at_most, 1))
+    return max(
+        size for size in range(1, ranks + 1) if ranks % size == 0 and size <= max(at_most, 1)
+    )
 
 
 def deal(slabs: list[Slab], old: Layout, new: Layout, dimension: int) -> None:

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 
 from dwr_fenicsx.geometry.bisection import cell_vertices, create_mesh, staying

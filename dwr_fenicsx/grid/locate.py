@@ -41,7 +41,9 @@ class Locator:
         corners = mesh.geometry.x[:, : self._dimension][cell_vertices(mesh)[:count]]
         self._origins, self._gradients = corners[:, 0], barycentric_gradients(corners)
         cells = np.arange(count, dtype=np.int32)
-        self._tree = dolfinx.geometry.bb_tree(mesh, self._dimension, padding=padding, entities=cells)
+        self._tree = dolfinx.geometry.bb_tree(
+            mesh, self._dimension, padding=padding, entities=cells
+        )
         if comm.size > 1:
             lower, upper = corners.min((0, 1), initial=np.inf), corners.max((0, 1), initial=-np.inf)
             self._boxes = comm.allgather((lower - padding, upper + padding))
@@ -55,7 +57,9 @@ class Locator:
             point, rows, barycentric = self._ask_around(points, table)
         chosen = deepest(point, barycentric, len(points))
         if (chosen < 0).any() or barycentric[chosen].min(initial=0) < -1e-2:
-            raise RunError("a point lies in no cell: are the cells too small for their coordinates?")
+            raise RunError(
+                "a point lies in no cell: are the cells too small for their coordinates?"
+            )
         return Found(rows[chosen], barycentric[chosen])
 
     def _ask_around(self, points: np.ndarray, table: np.ndarray) -> list[np.ndarray]:
@@ -63,7 +67,9 @@ class Locator:
         questions = self._comm.alltoall([points[chosen] for chosen in near])
         found = map(self._search, questions)
         answers = self._comm.alltoall([(point, table[cell], at) for point, cell, at in found])
-        answers = [(asked[point], *rest) for asked, (point, *rest) in zip(near, answers, strict=True)]
+        answers = [
+            (asked[point], *rest) for asked, (point, *rest) in zip(near, answers, strict=True)
+        ]
         return [np.concatenate(column) for column in zip(*answers, strict=True)]
 
     def _search(self, points: np.ndarray) -> list[np.ndarray]:

@@ -19,7 +19,9 @@ class Space:
         self.dolfinx = dolfinx.fem.functionspace(mesh, self.basis.element)
         self.numbering = self.dolfinx.dofmap.index_map
         self.size = self.numbering.size_local
-        self.dofmap = self.dolfinx.dofmap.list[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        self.dofmap = self.dolfinx.dofmap.list[
+            : mesh.topology.index_map(mesh.topology.dim).size_local
+        ]
         self._local_size = self.size + self.numbering.num_ghosts
 
     @cached_property
@@ -63,7 +65,9 @@ class Space:
         mesh = self.dolfinx.mesh
         corners = mesh.geometry.x[:, : mesh.topology.dim][cell_vertices(mesh)]
         points = np.empty((self._local_size, mesh.topology.dim))
-        points[self.dolfinx.dofmap.list] = corners[:, :1] + self.basis.nodes @ (corners - corners[:, :1])
+        points[self.dolfinx.dofmap.list] = corners[:, :1] + self.basis.nodes @ (
+            corners - corners[:, :1]
+        )
         return points[: self.size]
 
     def global_dofmap(self) -> np.ndarray:

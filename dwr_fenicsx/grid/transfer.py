@@ -25,7 +25,9 @@ class Outline:
 def outline(live: LiveMesh, degree: int) -> Outline:
     def build() -> Outline:
         space = live.space(degree)
-        return Outline(live.points, live.vertices[: live.count], space.global_dofmap(), space.nodes())
+        return Outline(
+            live.points, live.vertices[: live.count], space.global_dofmap(), space.nodes()
+        )
 
     return live.once(("outline", degree), build)
 

@@ -41,7 +41,9 @@ class Domain:
 
         dimension, nodes = mesh.topology.dim, mesh.geometry.index_map()
         if cell_vertices(mesh).shape[1] != dimension + 1 or mesh.geometry.dim != dimension:
-            raise InputError("mesh", "needs straight intervals, triangles or tetrahedra that fill space")
+            raise InputError(
+                "mesh", "needs straight intervals, triangles or tetrahedra that fill space"
+            )
 
         def gathered(local: np.ndarray) -> np.ndarray:
             return np.concatenate(mesh.comm.allgather(local))

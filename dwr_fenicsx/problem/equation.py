@@ -27,7 +27,11 @@ def expression(field: Field, s: Symbols) -> Expr:
         return ufl.as_tensor([expression(entry, s) for entry in field])
     if callable(field) and not isinstance(field, ufl.core.expr.Expr):
         value = field(s.x, s.t)
-        return expression(value, s) if isinstance(value, Sequence) and not hasattr(value, "ufl_shape") else ufl.as_ufl(value)
+        return (
+            expression(value, s)
+            if isinstance(value, Sequence) and not hasattr(value, "ufl_shape")
+            else ufl.as_ufl(value)
+        )
     return ufl.as_ufl(field)
 
 

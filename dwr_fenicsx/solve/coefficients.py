@@ -73,7 +73,10 @@ class Coefficients:
 
     def _robin(self, term: Term) -> np.ndarray:
         model, dimension = self._model, self._live.dimension
-        patches, functions = facets(model, self._live, ~model.equation.is_dirichlet), basis(dimension, term.degree)
+        patches, functions = (
+            facets(model, self._live, ~model.equation.is_dirichlet),
+            basis(dimension, term.degree),
+        )
         assert patches.side is not None
         moments = self._moments(patches, (model.equation.robin,), functions)
         projected = _inverse_facet_masses(functions)[patches.side] @ moments
@@ -97,7 +100,13 @@ class Coefficients:
         arithmetic = means[:, cut, :-2].reshape(len(means), -1, d, d)
         across = arithmetic @ normal[cut, :, None]
         stiffness = normal[cut, None] @ across
-        laminate = arithmetic - loss[:, cut, None, None].clip(0, 1 - 1e-14) * across @ across.swapaxes(-1, -2) / stiffness
+        laminate = (
+            arithmetic
+            - loss[:, cut, None, None].clip(0, 1 - 1e-14)
+            * across
+            @ across.swapaxes(-1, -2)
+            / stiffness
+        )
         for values, mean in ((self.low, arithmetic), (self.high, laminate)):
             values["diffusion"][:, cut] = mean.reshape(len(means), -1, 1, d * d)
 
@@ -166,7 +175,10 @@ def _positive(values: np.ndarray) -> np.ndarray:
     positive = matrix[..., 0, 0] > 0
     for _ in range(size - 1):
         with np.errstate(all="ignore"):
-            matrix = matrix[..., 1:, 1:] - matrix[..., 1:, :1] * matrix[..., :1, 1:] / matrix[..., :1, :1]
+            matrix = (
+                matrix[..., 1:, 1:]
+                - matrix[..., 1:, :1] * matrix[..., :1, 1:] / matrix[..., :1, :1]
+            )
         positive &= matrix[..., 0, 0] > 0
     return positive
 

@@ -37,7 +37,9 @@ def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
         moments = _moments(ops, level, live.cells, equation.source, times, "source")
     if run[0].start == start and equation.initial is not ZERO:
         instant = TimeRule.instant(0, start)
-        moments[0] += _moments(ops, level, live.cells, equation.initial, instant, "initial value")[0]
+        moments[0] += _moments(ops, level, live.cells, equation.initial, instant, "initial value")[
+            0
+        ]
     if model.stabilised:
         streamline = ops.coefficients(run[0]).high["streamline"][0].swapaxes(1, 2)
         speeds = barycentric_gradients(live.cells.corners)[:, 1:] @ streamline
@@ -86,11 +88,16 @@ def dirichlet_values(ops: Operators, level: Level, run: Run) -> np.ndarray:
     values = np.zeros((len(run), level.modes, int(ops.fixed(space).sum())))
     if model.equation.dirichlet is ZERO:
         return values
-    patches, projection = facets(model, ops.live, model.equation.is_dirichlet), boundary_projection(ops, level)
+    patches, projection = (
+        facets(model, ops.live, model.equation.is_dirichlet),
+        boundary_projection(ops, level),
+    )
     node, times = model.equation.dirichlet, model.rule(run, level)
     moments = _moments(ops, level, patches, node, times, "boundary value")
     if not node.varies_in_time:
-        values[:, :1] = projection(space.assemble(moments[0, :1], patches.cell)[:, projection.fixed])
+        values[:, :1] = projection(
+            space.assemble(moments[0, :1], patches.cell)[:, projection.fixed]
+        )
         return values / run[0].length
     for own, slab, local in zip(values, run, moments, strict=True):
         own[:] = projection(space.assemble(local, patches.cell)[:, projection.fixed]) / slab.length

@@ -201,4 +201,6 @@ def goal_value(grid: SolverGrid) -> GoalValue:
             raise InputError("goal.region", "misses the domain at every time that was sampled")
         scale, doubt = 1 / extent, doubt - extent_doubt * value / extent
     error = scale * (exact - value) if known else None
-    return GoalValue(scale * value, error, scale, scale * abs(value), scale * magnitude, scale * doubt)
+    return GoalValue(
+        scale * value, error, scale, scale * abs(value), scale * magnitude, scale * doubt
+    )

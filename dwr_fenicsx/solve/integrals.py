@@ -30,7 +30,9 @@ def facets(model: Model, live: LiveMesh, chosen: np.ndarray) -> Patches:
     def build() -> Patches:
         cell, side, origin = live.exterior
         keep = chosen[origin]
-        known = {name: value[origin[keep]] for name, value in model.equation.facet_variables.items()}
+        known = {
+            name: value[origin[keep]] for name, value in model.equation.facet_variables.items()
+        }
         return live.cells.facets(cell[keep], side[keep], known)
 
     return live.once(("facets", chosen.tobytes()), build)
@@ -72,7 +74,9 @@ def integrate(
         table = rule.against(modes)
         with np.errstate(all="ignore"):
             found = [
-                (table @ values.reshape(len(values), -1)).reshape(rule.slabs, modes, *values.shape[1:])
+                (table @ values.reshape(len(values), -1)).reshape(
+                    rule.slabs, modes, *values.shape[1:]
+                )
                 for values in space_rule.moments(rule.times, tests, at_times)
             ]
             results = [a + b for a, b in zip(results, found, strict=True)] if results else found

@@ -84,7 +84,9 @@ def _cache_folders() -> list[Path]:
     folders = [Path(os.environ.get(CACHE_VARIABLE) or Path(home) / "dwr-fenicsx")]
     spare = Path(tempfile.gettempdir()) / f"dwr-fenicsx-{os.getuid()}"
     # Code is loaded from here, so another user's folder of this name will not do.
-    return [*folders, spare] if not spare.exists() or spare.stat().st_uid == os.getuid() else folders
+    return (
+        [*folders, spare] if not spare.exists() or spare.stat().st_uid == os.getuid() else folders
+    )
 
 
 def _private_folder(folders: list[Path]) -> Path:

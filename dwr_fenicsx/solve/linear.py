@@ -118,7 +118,11 @@ def _factorisation(matrix: Any, symmetric: bool) -> dict[str, Any]:
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_14": 100,  # room for pivoting
         }
-    return options | {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-40}
+    return options | {
+        "pc_type": "lu",
+        "pc_factor_mat_ordering_type": "nd",
+        "pc_factor_zeropivot": 1e-40,
+    }
 
 
 def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:

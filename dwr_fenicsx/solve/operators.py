@@ -73,7 +73,9 @@ class Operators:
 
     def raised(self, values: np.ndarray, level: Level) -> np.ndarray:
         """Functions of a level as functions of the high one."""
-        return values if level is self.model.high else self.interpolation(self.low, self.high)(values)
+        return (
+            values if level is self.model.high else self.interpolation(self.low, self.high)(values)
+        )
 
     def restricted(self, loads: np.ndarray, level: Level) -> np.ndarray:
         """Loads of the high level as loads of another."""
@@ -88,7 +90,9 @@ class Operators:
     def on_facets(self, space: Space, chosen: np.ndarray) -> np.ndarray:
         def build() -> np.ndarray:
             patches = facets(self.model, self.live, chosen)
-            return space.assemble(space.basis.on_facet[None, patches.side] * 1.0, patches.cell)[0] > 0
+            return (
+                space.assemble(space.basis.on_facet[None, patches.side] * 1.0, patches.cell)[0] > 0
+            )
 
         return self.live.once((space, chosen.tobytes()), build)
 

@@ -123,7 +123,9 @@ class _ForwardSweep:
             ops.drop_solvers()
             if i + 1 == len(self._runs):
                 return None
-            return {unknown: self._leave(ops, unknown, run[-1]) for unknown in self._unknowns(run[-1])}
+            return {
+                unknown: self._leave(ops, unknown, run[-1]) for unknown in self._unknowns(run[-1])
+            }
 
     def _enter(self, ops: Operators, i: int, unknown: Unknown, handed: Handover) -> Handover:
         first, level = self._runs[i][0], ops.level(unknown)
@@ -146,7 +148,9 @@ class _ForwardSweep:
         """Solve one slab. ``before`` has the value before it, and its load if it is ``first``."""
         model, level = self._model, ops.level(unknown)
         space, (start, end) = ops.space(level), ends(level.modes)
-        needs_reaction = unknown == "primal" and model.goal.type == "flux" and in_window(model, slab)
+        needs_reaction = (
+            unknown == "primal" and model.goal.type == "flux" and in_window(model, slab)
+        )
         if unknown == "primal":
             slab.sums["dofs"] = space.size * level.modes
         if unknown not in slab.arrays or needs_reaction:

@@ -123,7 +123,9 @@ class Diagonalised:
 
     def solve(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
         load = self._from_modes @ load
-        return self._to_modes @ np.vstack([solver.solve(load[own]) for own, solver in self._solvers])
+        return self._to_modes @ np.vstack(
+            [solver.solve(load[own]) for own, solver in self._solvers]
+        )
 
     def destroy(self) -> None:
         for _, solver in self._solvers:

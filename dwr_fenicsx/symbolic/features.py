@@ -54,7 +54,9 @@ def is_plane(level: Node) -> bool:
 def straddles(level: Interval) -> Any:
     """Whether a level set may pass through the inside of a box."""
     with np.errstate(invalid="ignore"):
-        return ~(np.minimum(-level[0], level[1]) <= np.minimum(1e-10 * (level[1] - level[0]), 1e300))
+        return ~(
+            np.minimum(-level[0], level[1]) <= np.minimum(1e-10 * (level[1] - level[0]), 1e300)
+        )
 
 
 def too_steep(op: str, argument: Interval, span: float) -> Any:

@@ -77,7 +77,10 @@ def _rising(op: str, low: float = -np.inf, high: float = np.inf) -> Callable[...
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
-    **{op: _rising(op) for op in "add min max floor exp atan sinh tanh erf positive".split()},
+    **{
+        op: _rising(op)
+        for op in ["add", "min", "max", "floor", "exp", "atan", "sinh", "tanh", "erf", "positive"]
+    },
     **{op: _rising(op, 0.0) for op in ("sqrt", "ln")},
     **{op: _rising(op, -1.0, 1.0) for op in ("asin", "acos")},
     "mul": _multiply,

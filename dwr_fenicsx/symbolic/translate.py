@@ -121,4 +121,6 @@ class _Translator:
                 for name in ("u", "du_dt", "v"):
                     if e is getattr(s, name):
                         return variable(name)
-        raise InputError(None, f"a {type(e).__name__} cannot follow meshes that change; use x and t")
+        raise InputError(
+            None, f"a {type(e).__name__} cannot follow meshes that change; use x and t"
+        )
