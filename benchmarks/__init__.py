@@ -1,0 +1,1 @@
+"""Scripts that measure the program. Run each from the checkout: python -m benchmarks.NAME."""
