@@ -9,10 +9,11 @@ boundary, and for the cG(1) dual the slope in time):
     data  = R(IPz), which would be zero if quadrature, coefficients and solvers were exact.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dwr_fenicsx.adapt.estimate import CANCELLATION
 from dwr_fenicsx.geometry.lagrange import basis
 from dwr_fenicsx.grid.legendre import ends, modes_at
 from dwr_fenicsx.grid.slab import Run, Slab
@@ -23,6 +24,9 @@ from dwr_fenicsx.solve.operators import Operators
 from dwr_fenicsx.solve.schemes import derivative_table
 from dwr_fenicsx.solve.system import applied, applied_transposed
 from dwr_fenicsx.symbolic.graph import ZERO, coordinates, evaluate
+
+_WORTH_SPLITTING = 0.3
+"""From this share of a slab's indicators on, quadrature errors in space and time are told apart."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,7 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
     coefficients = ops.coefficients(slab)
     cells += np.einsum("mcb,mcb->c", state.moments[:modes], high.on_cells(weight))
     cells += _cell_form(ops, "residual", coefficients.high, state, weight)
-    finer = state.moments[:modes] @ low.basis.at(high.basis.nodes) - slab.arrays["moments"]
-    quadrature = np.einsum("mcb,mcb->c", finer, low.on_cells(coarse))
-    pace = quadrature.sum() * any(node.varies_in_time for node in model.equation.data)
+    quadrature, pace = _quadrature_error(ops, state, coarse, cells)
     cells += quadrature
     if not model.coefficients_exact:
         cells += _cell_form(ops, "energy", _coefficient_error(ops, slab), state, discrete)
@@ -89,6 +91,26 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
     slab.arrays["indicators"] = cells
     slab.sums.update(time=float(time), space=float(space), data=float(data), pace=float(pace))
     slab.sums["spread"] = float(np.abs(cells).sum())
+
+
+def _quadrature_error(
+    ops: Operators, state: _State, dual: np.ndarray, others: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """What the finer rule changes in the load: by cell, and the part that shorter slabs cure."""
+    model, low, slab = ops.model, ops.low, state.slab
+    weights = low.on_cells(dual)
+    finer = state.moments[: len(dual)] @ low.basis.at(ops.high.basis.nodes)
+    cells = np.einsum("mcb,mcb->c", finer - slab.arrays["moments"], weights)
+    if not any(node.varies_in_time for node in model.equation.data):
+        return cells, 0.0
+    own, rest = ops.live.comm.allreduce(np.abs([cells, others]).sum(axis=1))
+    if own < _WORTH_SPLITTING * rest:
+        return cells, float(cells.sum())
+    between = replace(model.low, time_points=model.high.time_points)
+    with ops.timing("data"):
+        in_space = np.einsum("mcb,mcb->c", finer - load_moments(ops, between, [slab])[0], weights)
+    in_time = cells - in_space
+    return in_space, float(abs(in_time.sum()) + CANCELLATION * np.abs(in_time).sum())
 
 
 def _known_error(ops: Operators, state: _State) -> tuple[float, float, np.ndarray]:
@@ -116,7 +138,7 @@ def _known_error(ops: Operators, state: _State) -> tuple[float, float, np.ndarra
 
 
 def _slope(ops: Operators, state: _State) -> np.ndarray:
-    """The linear mode of u, which a cG(1) dual cannot see; from the jump unless the goal knows u."""
+    """The linear mode of u, which a cG(1) dual cannot see; from the jump unless u is known."""
     model, slab = ops.model, state.slab
     if "reference" in slab.arrays:
         return slab.arrays["reference"][1]

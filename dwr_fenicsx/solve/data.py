@@ -92,7 +92,8 @@ def dirichlet_values(ops: Operators, level: Level, run: Run) -> np.ndarray:
         facets(model, ops.live, model.equation.is_dirichlet),
         boundary_projection(ops, level),
     )
-    node, times = model.equation.dirichlet, model.rule(run, level)
+    # One rule in time for both levels, so that what differs between them is cured in space.
+    node, times = model.equation.dirichlet, model.rule(run, model.high)
     moments = _moments(ops, level, patches, node, times, "boundary value")
     if not node.varies_in_time:
         values[:, :1] = projection(

@@ -47,7 +47,7 @@ def quadrature(
     degree: int | None = None,
 ) -> Quadrature:
     order = level.space_rule if degree is None else degree
-    key = ("quadrature", patches, *nodes, level, region, order)
+    key = ("quadrature", patches, *nodes, level.fineness, region, order)
     return live.once(key, lambda: Quadrature(patches, nodes, order, level.fineness, region))
 
 
