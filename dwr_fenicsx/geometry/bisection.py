@@ -1,5 +1,7 @@
 """Refinement by ``dolfinx.mesh.refine``, with the same outcome on any ranks and in any units."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from mpi4py import MPI
@@ -9,6 +11,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from dwr_fenicsx.geometry.nesting import splittable
 from dwr_fenicsx.geometry.simplices import squared_edge_lengths
 from dwr_fenicsx.symbolic.symbols import CELL_NAMES, abstract_mesh
 
@@ -74,17 +77,51 @@ class Refinement:
     def corners(self) -> np.ndarray:
         return self._points()[cell_vertices(self._mesh)]
 
-    def split(self, bisect: np.ndarray, divide: np.ndarray) -> np.ndarray:
-        """Halve the longest edge of some cells and all edges of others; return the parents."""
-        mesh, dimension = self._mesh, self.dimension
-        mesh.topology.create_entities(1)
-        mesh.topology.create_connectivity(dimension, 1)
-        edges = mesh.topology.connectivity(dimension, 1).array
-        edges = edges.reshape(-1, dimension * (dimension + 1) // 2)
-        corners = mesh.geometry.x[cell_vertices(mesh)[bisect]]
-        longest = _edge_numbers(dimension)[squared_edge_lengths(corners).argmax(axis=1)]
-        marked = np.union1d(edges[bisect, longest], edges[divide]).astype(np.int32)
-        self._mesh, parents, _ = dolfinx.mesh.refine(mesh, marked, partitioner=None)
+    def divide_all(self) -> None:
+        """Halve every edge."""
+        self._mesh.topology.create_entities(1)
+        numbering = self._mesh.topology.index_map(1)
+        self._refine(np.arange(numbering.size_local + numbering.num_ghosts, dtype=np.int32))
+
+    def split(self, *_: object) -> None:
+        self.divide_all()
+
+    def step(self, bisect: np.ndarray, divide: np.ndarray) -> np.ndarray:
+        """A step towards halving the longest edge of some cells and all edges of others.
+
+        Returns the parents. Edges that have to wait (see ``nesting``) are left for a later step.
+        """
+        topology, dimension = self._mesh.topology, self.dimension
+        topology.create_entities(1)
+        topology.create_connectivity(dimension, 1)
+        order = _edge_numbers(dimension)
+        edges = topology.connectivity(dimension, 1).array.reshape(-1, len(order))[:, order]
+        corners = self._mesh.geometry.x[:, :dimension].take(cell_vertices(self._mesh), axis=0)
+        lengths, numbering = squared_edge_lengths(corners), topology.index_map(1)
+        marked = np.zeros(numbering.size_local + numbering.num_ghosts, dtype=bool)
+        marked[edges[divide]] = marked[edges[bisect, lengths[bisect].argmax(axis=1)]] = True
+        if dimension > 1:
+            marked = splittable(corners, lengths, edges, marked, self._settle)
+        return self._refine(np.flatnonzero(marked).astype(np.int32))
+
+    def _settle(self, flags: np.ndarray, step: Callable[[], None]) -> None:
+        """Repeat a step that raises flags on edges, until no rank has a new one."""
+        _repeat(flags, step)
+        if self.comm.size == 1:
+            return
+        shared = dolfinx.la.vector(self._mesh.topology.index_map(1))
+        while True:
+            shared.array[:] = flags
+            shared.scatter_reverse(dolfinx.la.InsertMode.add)
+            shared.scatter_forward()
+            if not self.comm.allreduce(int(np.count_nonzero(shared.array) - flags.sum())):
+                return
+            flags |= shared.array > 0
+            _repeat(flags, step)
+
+    def _refine(self, edges: np.ndarray) -> np.ndarray:
+        mesh = self._mesh
+        self._mesh, parents, _ = dolfinx.mesh.refine(mesh, edges, partitioner=None)
         # The parents are listed in the order in which the cells were made, not as now numbered.
         first = mesh.comm.exscan(len(parents)) or 0
         parents = parents[np.asarray(self._mesh.topology.original_cell_index) - first]
@@ -105,6 +142,13 @@ class Refinement:
         return points, numbers
 
 
+def _repeat(flags: np.ndarray, step: Callable[[], None]) -> None:
+    raised = -1
+    while raised < (raised := np.count_nonzero(flags)):
+        step()
+
+
+@cache
 def _edge_numbers(dimension: int) -> np.ndarray:
     """dolfinx's local number of each edge, in the order of ``edges_of``."""
     edges = basix.topology(basix.CellType[CELL_NAMES[dimension]])[1]

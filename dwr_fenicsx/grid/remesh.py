@@ -40,7 +40,7 @@ def _split(refinement: Refinement, corners: np.ndarray, wanted: np.ndarray) -> n
     bisect = (excess > 0.5) & ~divide
     if not refinement.comm.allreduce(int(divide.any() or bisect.any())):
         return None
-    return refinement.split(np.flatnonzero(bisect), np.flatnonzero(divide))
+    return refinement.step(np.flatnonzero(bisect), np.flatnonzero(divide))
 
 
 def _rebuilt(live: LiveMesh, wanted: np.ndarray) -> Part:
