@@ -72,6 +72,8 @@ class Cutter:
     def __init__(self, found: Features, variables: dict[str, np.ndarray], fineness: Fineness):
         self._found, self._variables, self._fineness = found, variables, fineness
         self._curved = [level for level in found.levels if not is_plane(level)]
+        self.spent = 0.0
+        """The share of its budget of pieces that subdivision asked for."""
 
     def cut(self, pieces: Pieces, region: Node | None) -> Pieces:
         """The pieces, without those outside ``region``."""
@@ -97,7 +99,9 @@ class Cutter:
         done: list[Pieces] = []
         for _ in range(MAX_ROUNDS if order else 0):
             rough = self._rough(pieces, region)
-            if not rough.any() or sum(map(len, done)) + rough.sum() * 2**order > MAX_PIECES:
+            count = np.count_nonzero(rough)
+            self.spent = (sum(map(len, done)) + len(pieces) + count * (2**order - 1)) / MAX_PIECES
+            if not count or self.spent > 1:
                 break
             done.append(pieces[~rough])
             pieces = pieces[rough]
@@ -154,7 +158,7 @@ def _nearest_linear(vertices: int) -> np.ndarray:
 
 
 def _split(pieces: Pieces, first: Any, second: Any, along: np.ndarray) -> Pieces:
-    """Both halves of each piece, split at a point of one edge; first those with vertex ``first``."""
+    """Both halves of each piece, split on one edge; first those with the vertex ``first``."""
     rows, corners = np.arange(len(pieces)), pieces.corners
     start = corners[rows, first]
     point = start + along[:, None] * (corners[rows, second] - start)

@@ -20,6 +20,7 @@ from dwr_fenicsx.symbolic.intervals import bounds
 
 BATCH_POINTS = 16_000  # keeps numpy's temporaries in the processor's cache
 _KEPT_POINTS = 400_000
+_ITEMS = 20_000  # patches times times that are cut in one pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +166,7 @@ class Quadrature:
             yield from self._moving(times)
         else:
             smooth, rough, _ = self._sorted({})
-            pieces = self._cut(rough, {})
+            pieces, _ = self._cut(rough, {})
             batches = self._made(len(times), smooth, rough[pieces.item], pieces)
             if (len(smooth) + len(pieces)) * len(self._weights) > _KEPT_POINTS:
                 yield from batches
@@ -176,13 +177,17 @@ class Quadrature:
     def _moving(self, times: np.ndarray) -> Iterator[_Batch]:
         smooth, rough, subdivides = self._sorted({"t": (times.min(), times.max())})
         yield from self._whole(smooth, len(times))
-        # Subdivision has a budget, so it takes few times at once.
-        step = 2 if subdivides else max(100_000 // (len(rough) + 1), 1)
-        for first in range(0, len(times) if len(rough) else 0, step):
+        first, most = 0, max(_ITEMS // (len(rough) + 1), 1)
+        step = min(most, 32) if subdivides else most
+        while len(rough) and first < len(times):
             chosen = np.arange(first, min(first + step, len(times)))
             time, patch = np.repeat(chosen, len(rough)), np.tile(rough, len(chosen))
-            pieces = self._cut(patch, {"t": times[time]})
-            yield from self._made(1, patch[:0], patch[pieces.item], pieces, time[pieces.item])
+            pieces, spent = self._cut(patch, {"t": times[time]})
+            # Subdivision has a budget, and one time must be able to use all of it.
+            step = int(np.clip(len(chosen) * 0.15 / (spent or 1e-9), 1, most))
+            if spent <= 1 or len(chosen) == 1:
+                first += len(chosen)
+                yield from self._made(1, patch[:0], patch[pieces.item], pieces, time[pieces.item])
 
     def _sorted(self, time: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, bool]:
         """Of the patches in the region: those to take whole, those to cut, and if finely."""
@@ -204,12 +209,13 @@ class Quadrature:
             inside = inside & (rough | (always > 0.5))
         return np.flatnonzero(inside & ~rough), np.flatnonzero(inside & rough), subdivides
 
-    def _cut(self, patch: np.ndarray, time: dict[str, np.ndarray]) -> Pieces:
+    def _cut(self, patch: np.ndarray, time: dict[str, np.ndarray]) -> tuple[Pieces, float]:
         pieces = self.patches.as_pieces(patch)
         if not len(patch):
-            return pieces
+            return pieces, 0.0
         variables = {name: value[patch] for name, value in self._variables.items()} | time
-        return Cutter(self._found, variables, self._fineness).cut(pieces, self._region)
+        cutter = Cutter(self._found, variables, self._fineness)
+        return cutter.cut(pieces, self._region), cutter.spent
 
     @cached_property
     def _variables(self) -> dict[str, np.ndarray]:

@@ -27,14 +27,22 @@ def _hull(*values: Any) -> Interval:
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:
+    a, b = (b, a) if b[0] is b[1] else (a, b)
     if a[0] is a[1]:
-        return _hull(a[0] * b[0], a[0] * b[1])
+        ends = a[0] * b[0], a[0] * b[1]
+        if type(a[0]) is float and a[0]:
+            return ends if a[0] > 0 else (ends[1], ends[0])
+        return _hull(*ends)
     return _hull(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1])
 
 
 def magnitude(a: Interval) -> Interval:
     """The bounds of the absolute value."""
     return np.maximum(np.maximum(a[0], -a[1]), 0.0), np.maximum(-a[0], a[1])
+
+
+def _squared(a: Interval) -> Interval:
+    return a[0] * a[0], a[1] * a[1]
 
 
 def _unless(condition: Any, bound: float, otherwise: Interval) -> Interval:
@@ -77,15 +85,16 @@ def _rising(op: str, low: float = -np.inf, high: float = np.inf) -> Callable[...
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
+    "add": lambda a, b: (a[0] + b[0], a[1] + b[1]),
     **{
         op: _rising(op)
-        for op in ["add", "min", "max", "floor", "exp", "atan", "sinh", "tanh", "erf", "positive"]
+        for op in ["min", "max", "floor", "exp", "atan", "sinh", "tanh", "erf", "positive"]
     },
     **{op: _rising(op, 0.0) for op in ("sqrt", "ln")},
     **{op: _rising(op, -1.0, 1.0) for op in ("asin", "acos")},
     "mul": _multiply,
     "abs": magnitude,
-    "square": lambda a: _rising("square")(magnitude(a)),
+    "square": lambda a: _squared(magnitude(a)),
     "cosh": lambda a: _rising("cosh")(magnitude(a)),
     "reciprocal": lambda a: _unless(
         (a[0] <= 0) & (a[1] >= 0), np.inf, (np.divide(1.0, a[1]), np.divide(1.0, a[0]))
@@ -102,7 +111,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
 
 def _lifted(op: str) -> Callable[..., Any]:
     def operation(*args: Any) -> Any:
-        if any(isinstance(arg, tuple) for arg in args):
+        if tuple in map(type, args):
             return _RULES[op](*map(_pair, args))
         return OPERATIONS[op](*args)
 
