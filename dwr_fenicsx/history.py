@@ -1,6 +1,8 @@
 """What a run reports: one record per loop, and the whole."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
+from itertools import pairwise
 from typing import Any, Literal
 
 Status = Literal["converged", "limit", "running", "interrupted", "failed"]
@@ -46,10 +48,14 @@ class SlabSummary:
 
 @dataclass(kw_only=True)
 class History:
-    """A run so far; every rank holds the same. ``grids[i]`` is the grid of ``loops[i]``."""
+    """A run so far; every rank holds the same. ``grids[i]`` is the grid of ``loops[i]``.
+
+    ``resumable`` says that a signal or the clock ended it, and that it left a checkpoint.
+    """
 
     status: Status = "running"
     reason: str = ""
+    resumable: bool = False
     name: str = "case"
     title: str = ""
     goal: str = "l2_error"
@@ -60,3 +66,19 @@ class History:
     notes: list[str] = field(default_factory=list)
     case: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+
+
+def loop_from_entry(entry: dict[str, Any]) -> Loop:
+    """From a stored loop, which may have keys that this release lacks, and null for NaN."""
+    known = {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
+    known |= {f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None}
+    return Loop(**known)
+
+
+def grid_to_lists(grid: list[SlabSummary]) -> dict[str, list[Any]]:
+    return {"times": [grid[0].start, *(s.end for s in grid)], "cells": [s.cells for s in grid]}
+
+
+def grid_from_lists(lists: dict[str, list[Any]]) -> list[SlabSummary]:
+    slabs = zip(pairwise(lists["times"]), lists["cells"], strict=True)
+    return [SlabSummary(start, end, cells) for (start, end), cells in slabs]

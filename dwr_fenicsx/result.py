@@ -12,6 +12,8 @@ from dwr_fenicsx.output.summary import answer
 from dwr_fenicsx.output.tables import html_summary
 
 if TYPE_CHECKING:
+    from mpi4py import MPI
+
     from dolfinx.fem import Function
 
     from dwr_fenicsx.grid.grid import Grid
@@ -21,8 +23,15 @@ class Result:
     """A run's answer and history. The numbers are those of its last loop, on every rank."""
 
     def __init__(
-        self, record: Record, *, grid: "Grid | None" = None, folder: Path | None = None
+        self,
+        record: Record,
+        *,
+        grid: "Grid | None" = None,
+        folder: Path | None = None,
+        comm: "MPI.Comm | None" = None,
     ) -> None:
+        """Without a grid, the solution is read from the folder onto the ranks of ``comm``."""
+        self._comm, self._stored = comm, grid is None
         self._record, self._history, self._grid = record, record.history, grid
         self._folder = folder and folder.absolute()
         # Closing is collective, which garbage collection is only on one rank.
@@ -79,6 +88,13 @@ class Result:
 
     def solution(self, t: float | None = None) -> "Function":
         """The primal solution at time ``t``, by default at the end. Collective."""
+        if self._stored and self._folder is not None:
+            from mpi4py import MPI
+
+            from dwr_fenicsx.storage.solution import stored_solution
+
+            comm = MPI.COMM_WORLD if self._comm is None else self._comm
+            return stored_solution(self._folder, self._last, t, comm)
         if self._grid is None or not self._grid.solved:
             raise RunError("this result holds no solution")
         from dwr_fenicsx.grid.fields import solution
@@ -104,11 +120,11 @@ class Result:
         return html_summary(self._history)
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open the results that a run wrote into ``folder``."""
+def load_result(folder: str | os.PathLike[str], comm: "MPI.Comm | None" = None) -> Result:
+    """Open the results that a run wrote into ``folder``, on any number of ranks."""
     path = Path(folder)
     if path.name == RESULT and path.is_file():
         path = path.parent
     if not path.is_dir():
         raise InputError(None, "no such folder", str(path))
-    return Result(read_record(path), folder=path)
+    return Result(read_record(path), folder=path, comm=comm)

@@ -1,45 +1,59 @@
 """A whole run: the adaptive loop, with its results written and shown as they come."""
 
 import os
+import signal
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 from mpi4py import MPI
 
-from dwr_fenicsx.adapt.loop import iterate
-from dwr_fenicsx.adapt.steps import create_grid
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import failing_together
-from dwr_fenicsx.history import History, Loop
+from dwr_fenicsx.job import Job, OnLoop
 from dwr_fenicsx.output.console import Console
-from dwr_fenicsx.output.versions import loaded_versions
-from dwr_fenicsx.output.writer import Writer
 from dwr_fenicsx.problem.problem import Case, Problem
 from dwr_fenicsx.problem.values import naming
 from dwr_fenicsx.result import Result
+from dwr_fenicsx.storage.signals import Signals
 
 
 def run(
     case: Case | Problem,
     comm: MPI.Comm | None = None,
     output: str | os.PathLike[str] | None = None,
-    on_loop: Callable[[Loop], object] | None = None,
+    on_loop: OnLoop | None = None,
+    resume: bool = False,
 ) -> Result:
     """Solve a case until its stopping rule or a limit is met; see ``Result.status``. Collective.
 
-    Prints nothing, and writes files only into ``output``, if that is given. ``on_loop`` is called
-    on every rank after each loop. Bad input raises InputError, and a failure RunError or OSError.
-    An error that leaves other ranks waiting is printed instead, and aborts the MPI job.
+    Prints nothing, and writes files only into ``output``, if that is given. With ``resume``, it
+    continues from the checkpoint there, if there is one. ``on_loop`` is called on every rank after
+    each loop. Bad input raises InputError, and a failure RunError or OSError. An error that leaves
+    other ranks waiting is printed instead, and aborts the MPI job.
+
+    With ``output``, a signal leaves a checkpoint. Ctrl-C then raises KeyboardInterrupt, and SIGTERM
+    and SIGUSR1 raise SystemExit(3).
     """
     if not isinstance(case, Case | Problem):
         raise TypeError(f"expected a Case or a Problem, not {case!r}; load_case reads a file")
-    result = execute(
-        case if isinstance(case, Case) else Case(case),
-        MPI.COMM_WORLD if comm is None else comm,
+    if resume and output is None:
+        raise InputError("resume", "needs output, the folder that holds the checkpoints")
+    case = case if isinstance(case, Case) else Case(case)
+    comm = MPI.COMM_WORLD if comm is None else comm
+    path, signals, started = (
         None if output is None else Path(output),
-        on_loop=on_loop,
-        started=time.perf_counter(),
+        Signals(),
+        time.perf_counter(),
     )
+    try:
+        if path is not None:
+            signals.listen()
+        result = execute(case, comm, path, signals, resume=resume, on_loop=on_loop, started=started)
+    finally:
+        signals.restore()
+    if number := comm.allreduce(signals.received, MPI.MAX):
+        result.close()
+        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(3)
     if result._grid is not None:  # a notebook keeps many results, and MPI has few communicators
         result._grid.drop_live()
     return result
@@ -49,54 +63,33 @@ def execute(
     case: Case,
     comm: MPI.Comm,
     output: Path | None,
+    signals: Signals,
     *,
     started: float,
-    on_loop: Callable[[Loop], object] | None = None,
+    resume: bool = False,
+    on_loop: OnLoop | None = None,
     console: Console | None = None,
 ) -> Result:
     """``run``, with a console on the rank that speaks and a clock that is already running."""
-    history = _empty_history(case, comm)
-    writer = Writer(case, comm, output, history, started)
-    grid = None
+    job = Job(case, comm, output, signals, started)
     try:
-        with failing_together(comm, writer.fail), naming(file=case.file):
+        with failing_together(comm, job.fail), naming(file=case.file):
             try:
-                writer.claim()
-                grid = create_grid(case, comm)
-                grid.keep_dual = writer.needs_dual
-                writer.begin()
+                finished = job.prepare(resume)
                 if console:
-                    console.begin(history)
-                    grid.progress = console.progress
-                for loop in iterate(grid, history, started):
-                    if console:
-                        console.update(history)
-                    writer.after_loop(grid)
-                    if on_loop:
-                        on_loop(loop)
-                writer.finish(grid)
+                    console.begin((finished or job.writer.record).history)
+                if finished is None:
+                    job.solve(console, on_loop)
             finally:
                 if console:
                     console.clear()
     except BaseException:
-        if grid is not None and comm.size == 1:  # several ranks may be out of step by now
-            grid.close()
+        if job.grid is not None and comm.size == 1:  # several ranks may be out of step by now
+            job.grid.close()
         raise
     finally:
-        writer.release()
+        job.writer.release()
+    record = finished or job.writer.record
     if console:
-        console.end(history, output)
-    return Result(writer.record, grid=grid, folder=output)
-
-
-def _empty_history(case: Case, comm: MPI.Comm) -> History:
-    return History(
-        name=case.name,
-        title=case.title,
-        goal=case.problem.goal.type,
-        stationary=case.problem.time is None,
-        ranks=comm.size,
-        notes=list(case.notes),
-        case=dict(case.table),
-        versions=loaded_versions(),
-    )
+        console.end(record.history, output)
+    return Result(record, grid=job.grid, folder=output, comm=comm)

@@ -2,6 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -19,9 +22,12 @@ def iterate(
     """Yield each loop while its grid is still solved; ``history`` follows along. Collective.
 
     When ``grid.pause`` has ended a sweep early, ``on_pause`` is called on all ranks. It returns
-    whether to go on, and otherwise sets the status.
+    whether to go on, and otherwise sets the status. A grid that is already the last loop's, as a
+    resumed one may be, is solved and judged again.
     """
     while True:
+        if grid.comm.allreduce(grid.pause(), MPI.LOR) and not on_pause():
+            return
         for sweep in (solve_primal, solve_dual):
             while not sweep(grid):
                 if not on_pause():
@@ -53,6 +59,8 @@ def adapt(grid: SolverGrid, found: Estimate, history: History) -> bool:
 def _record(grid: SolverGrid, found: Estimate, history: History, started: float) -> Loop:
     is_norm = grid.model.goal.type == "l2_error"
     seconds, phases = grid.comm.bcast((time.perf_counter() - started, grid.seconds))
+    earlier = history.loops.pop() if grid.recorded else None
+    del history.grids[len(history.loops) :]
     loop = Loop(
         loop=len(history.loops) + 1,
         slabs=len(grid.slabs),
@@ -73,7 +81,10 @@ def _record(grid: SolverGrid, found: Estimate, history: History, started: float)
         ranks_per_slab=grid.layout.size,
         phases=dict(phases),
     )
+    if earlier is not None:
+        loop = replace(loop, seconds=earlier.seconds, phases=earlier.phases)
     grid.seconds.clear()
+    grid.recorded = True
     history.loops.append(loop)
     history.grids.append([SlabSummary(slab.start, slab.end, slab.cells) for slab in grid.slabs])
     return loop

@@ -45,6 +45,9 @@ def create_parser() -> ArgumentParser:
     any_case = "a case file (.toml) or a dwr-diffusion parameter file (.prm)"
     run = command("run", "solve a case to its tolerance", any_case)
     run.add_argument("--output", metavar="DIR", help="where results go (default: results/NAME)")
+    run.add_argument(
+        "--resume", action="store_true", help="continue from DIR's checkpoint, if it has one"
+    )
     run.add_argument("--quiet", action="store_true", help="print only what went wrong")
     command("check", "validate a case, and print it as it was understood", any_case)
     new = command("new", "list the examples, or copy one here to edit")

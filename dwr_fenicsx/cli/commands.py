@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from dwr_fenicsx.cli import launch
 from dwr_fenicsx.failure import failing_together
 from dwr_fenicsx.output.streams import say, write
+from dwr_fenicsx.storage.signals import Signals
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -28,7 +29,10 @@ def _load(arguments: Namespace, comm: "MPI.Comm") -> "Case":
 
 
 def run(arguments: Namespace) -> int:
+    signals = Signals()
+    signals.listen(insist=True)
     comm = launch.start_stack()
+    signals.listen(insist=True)  # MPI may have put in handlers of its own
     case = _load(arguments, comm)
     from dwr_fenicsx.output.console import Console
     from dwr_fenicsx.runner import execute
@@ -36,7 +40,15 @@ def run(arguments: Namespace) -> int:
     output = Path(arguments.output or Path("results", case.name))
     speaks = comm.rank == 0 and not arguments.quiet
     console = Console(terminal=launch.on_terminal()) if speaks else None
-    result = execute(case, comm, output, console=console, started=arguments.started)
+    result = execute(
+        case,
+        comm,
+        output,
+        signals,
+        resume=arguments.resume,
+        console=console,
+        started=arguments.started,
+    )
     if result.status == "converged":
         return 0
     if comm.rank == 0 and arguments.quiet:

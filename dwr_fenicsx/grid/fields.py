@@ -1,6 +1,5 @@
 """The computed solutions as dolfinx functions."""
 
-from dataclasses import replace
 from functools import partial
 
 from mpi4py import MPI
@@ -14,9 +13,8 @@ from dwr_fenicsx.grid.grid import Grid
 from dwr_fenicsx.grid.legendre import modes_at
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.mesh import Part, send_rows
-from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.slab import Slab, slab_at
 from dwr_fenicsx.grid.space import Space
-from dwr_fenicsx.problem.domain import Domain
 
 
 def primal_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
@@ -34,27 +32,31 @@ def indicators_of(grid: Grid, slab: Slab) -> dolfinx.fem.Function:
 
 def solution(grid: Grid, t: float, field: str = "primal") -> dolfinx.fem.Function:
     """The primal, or the dual, at time t on all ranks of the grid. Collective."""
-    slab, dimension, settings = grid.slab_at(t), grid.domain.dimension, grid.case.discretisation
+    slab, settings = slab_at(grid.slabs, t), grid.case.discretisation
     degree = settings.space_degree if field == "primal" else settings.dual_degree
-    part, values = Part.empty(dimension), None
+    part = slab.mesh.part or Part.empty(grid.domain.dimension)
+    values = np.empty((len(part.cells), basis(grid.domain.dimension, degree).size))
     if grid.owns(slab):
         live = grid.live(slab)
-        part, values = slab.mesh.part or part, np.empty(live.space(degree).dofmap.shape)
         values[live.order] = live.space(degree).on_cells(_at(live, slab, degree, field, t))[0]
-    return spread(grid.comm, grid.domain, part, values, degree, field)
+    return spread(grid.comm, grid.domain.place(part.points), part.cells, values, degree, field)
 
 
 def spread(
-    comm: MPI.Comm, domain: Domain, part: Part, values: np.ndarray | None, degree: int, name: str
+    comm: MPI.Comm,
+    points: np.ndarray,
+    cells: np.ndarray,
+    values: np.ndarray,
+    degree: int,
+    name: str,
 ) -> dolfinx.fem.Function:
-    """A function from the coefficients of each cell of ``part``, evenly spread. Collective."""
-    if values is None:
-        values = np.zeros((0, basis(domain.dimension, degree).size))
-    first, total = comm.exscan(len(values)) or 0, comm.allreduce(len(values))
-    ranks = (first + np.arange(len(values))) * comm.size // total
-    cells, values = send_rows(comm, ranks, part.cells, values)
-    mesh = create_mesh(comm, domain.place(part.points), cells)
-    order = np.asarray(mesh.topology.original_cell_index) - (comm.exscan(len(cells)) or 0)
+    """A function from the coefficients of each cell, evenly spread. Collective."""
+    counts = comm.allgather(len(values))
+    ranks = (sum(counts[: comm.rank]) + np.arange(len(values))) * comm.size // sum(counts)
+    cells, values = send_rows(comm, ranks, cells, values)
+    mesh = create_mesh(comm, points, cells)
+    first = sum(comm.allgather(len(cells))[: comm.rank])
+    order = np.asarray(mesh.topology.original_cell_index) - first
     function = dolfinx.fem.Function(Space(mesh, degree, comm).dolfinx, name=name)
     function.x.array[function.function_space.dofmap.list] = values[order]
     function.x.scatter_forward()
@@ -72,6 +74,6 @@ def _function(grid: Grid, slab: Slab, degree: int, field: str, t: float) -> dolf
     live = grid.live(slab)
     values = _at(live, slab, degree, field, t)[0]
     if grid.domain.sphere is not None and (part := slab.mesh.part):
-        placed = replace(part, points=grid.domain.place(part.points))
+        placed = Part(grid.domain.place(part.points), part.cells, part.roots)
         live = live.once("placed", partial(LiveMesh, live.comm, placed, grid.domain))
     return live.space(degree).function(values, field)

@@ -1,7 +1,7 @@
 """The space-time grid: a list of slabs, spread over groups of ranks."""
 
 import time
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,7 +13,11 @@ from dwr_fenicsx.grid.layout import Layout, deal
 from dwr_fenicsx.grid.live import LiveMesh, LiveMeshes
 from dwr_fenicsx.grid.mesh import Mesh, Part
 from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.spill import Spill, SpilledArrays, SpilledPart
 from dwr_fenicsx.problem.problem import Case
+
+ARRAYS_SHARE = 0.25
+"""Of ``storage.memory``, for the slabs' arrays and their meshes at rest."""
 
 
 class Grid:
@@ -27,11 +31,14 @@ class Grid:
         self.case, self.comm, self.domain = case, comm.Dup(), case.problem.domain
         self.slabs: list[Slab] = []
         self.solved = False
+        self.recorded = False
+        """Whether the run's last loop is of these slabs."""
         self.keep_dual = True
         self.progress: Callable[[str, float], None] = lambda phase, fraction: None
         self.pause: Callable[[], bool] = lambda: False
         """Asked before each slab of a sweep, on each rank; True ends the sweep early."""
-        self.new_arrays: Callable[[], MutableMapping[str, np.ndarray]] = dict
+        memory = case.storage.memory
+        self.spill = None if memory is None else Spill(ARRAYS_SHARE * memory)
         self.seconds: dict[str, float] = {}
         self.messages = 0
         self._phases: list[str] = []
@@ -62,7 +69,14 @@ class Grid:
         return Mesh(len(domain.cells), 0, part)
 
     def slab(self, start: float, end: float, length: float, mesh: Mesh) -> Slab:
-        return Slab(float(start), float(end), float(length), mesh, self.new_arrays())
+        arrays = {} if self.spill is None else SpilledArrays(self.spill)
+        return Slab(float(start), float(end), float(length), mesh, arrays)
+
+    def kept(self, part: Part) -> Part:
+        """The same part, counted against ``storage.memory``."""
+        if self.spill is None or isinstance(part, SpilledPart):
+            return part
+        return SpilledPart(self.spill, part)
 
     def adopt(self, slabs: list[Slab], group_size: int) -> None:
         """Make these the slabs, dealt out to groups of this size. Collective."""
@@ -71,17 +85,11 @@ class Grid:
             self._layouts[group_size] = Layout(self.comm, group_size)
         self.layout = self._layouts[group_size]
         deal(slabs, old, self.layout, self.domain.dimension)
-        self.slabs, self.solved = slabs, False
+        self.slabs, self.solved, self.recorded = slabs, False, False
+        for slab in slabs:
+            slab.mesh.part = slab.mesh.part and self.kept(slab.mesh.part)
         self._live.keep_only({slab.mesh for slab in slabs})
         self._live.comm = self.group
-
-    def slab_at(self, t: float) -> Slab:
-        """The slab (start, end] that holds t; the first one at the start."""
-        first, last = self.slabs[0].start, self.slabs[-1].end
-        rounding = 1e-12 * (last - first)
-        if not first - rounding <= t <= last + rounding:
-            raise ValueError(f"t = {t} is outside the time interval [{first}, {last}]")
-        return next(slab for slab in self.slabs if t <= slab.end + rounding)
 
     def summed(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """The slabs' sums over all ranks, one value per slab. Collective."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import Protocol
 
 import numpy as np
 
@@ -31,6 +32,22 @@ class Slab:
 
 
 Run = list[Slab]
+
+
+class _Interval(Protocol):
+    @property
+    def start(self) -> float: ...
+    @property
+    def end(self) -> float: ...
+
+
+def slab_at[S: _Interval](slabs: Sequence[S], t: float) -> S:
+    """The slab (start, end] that holds t; the first one at the start."""
+    first, last = slabs[0].start, slabs[-1].end
+    rounding = 1e-12 * (last - first)
+    if not first - rounding <= t <= last + rounding:
+        raise ValueError(f"t = {t} is outside the time interval [{first}, {last}]")
+    return next(slab for slab in slabs if t <= slab.end + rounding)
 
 
 def runs_of(slabs: Sequence[Slab]) -> list[Run]:

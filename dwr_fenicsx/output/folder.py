@@ -4,7 +4,7 @@ import errno
 import fcntl
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -40,10 +40,16 @@ class OutputFolder:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise self._refusal(f"cannot be written ({cause})") from None
 
-    def clear(self) -> None:
-        """Remove the earlier run, except for result.json, which is about to be replaced."""
+    def clear(self, kept: Mapping[str, Collection[int]] | None = None) -> None:
+        """Remove the earlier run, except for result.json, which is about to be replaced.
+
+        ``kept`` names the loops of each series whose fields a resumed run still wants.
+        """
         for file in self._earlier:
-            file.unlink(missing_ok=True)
+            series, number = _series_and_loop(file.relative_to(self.path).as_posix())
+            loops = (kept or {}).get(series, ())
+            if not (loops and (number is None or number in loops)):
+                file.unlink(missing_ok=True)
         parents = {parent for file in self._earlier for parent in file.parents}
         _remove_if_empty(sorted((p for p in parents if self.path in p.parents), reverse=True))
 
@@ -94,6 +100,11 @@ class OutputFolder:
                 for path in (*self.path.glob("*.pvd"), *self.path.glob("fields/*/*")):
                     if re.fullmatch(ours, path.relative_to(self.path).as_posix()):
                         yield path
+
+
+def _series_and_loop(file: str) -> tuple[str, int | None]:
+    series, loop = re.search("primal|dual", file), re.search(r"loop_(\d+)", file)
+    return series[0] if series else "", int(loop[1]) if loop else None
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:

@@ -3,13 +3,12 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from itertools import pairwise
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.history import History, Loop, SlabSummary
+from dwr_fenicsx.history import History, grid_from_lists, grid_to_lists, loop_from_entry
 from dwr_fenicsx.output.files import replace_file
 
 FORMAT = 1
@@ -32,6 +31,7 @@ def write_record(folder: Path, record: Record) -> None:
     loose = {
         "format": FORMAT,
         **{key: getattr(history, key) for key in _PLAIN},
+        "resumable": history.resumable,
         "seconds": record.seconds,
         "phases": record.phases,
         "files": record.files,
@@ -40,10 +40,7 @@ def write_record(folder: Path, record: Record) -> None:
     lists = {
         "loops": [_strict(vars(loop)) for loop in history.loops],
         "slabs": [vars(slab) for grid in history.grids[-1:] for slab in grid],
-        "grids": [
-            {"times": [grid[0].start, *(s.end for s in grid)], "cells": [s.cells for s in grid]}
-            for grid in history.grids
-        ],
+        "grids": [grid_to_lists(grid) for grid in history.grids],
     }
     # One line per key or list entry: readable, and json's own indenting is ten times slower.
     encode = json.JSONEncoder(allow_nan=False, default=_builtin).encode
@@ -83,13 +80,7 @@ def read_record(folder: Path) -> Record:
 
 def _record(stored: dict[str, Any]) -> Record:
     history = History(**{key: stored[key] for key in (*_PLAIN, "case")})
-    for entry in stored["loops"]:
-        known = {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
-        known |= {
-            f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None
-        }
-        history.loops.append(Loop(**known))
-    for grid in stored["grids"]:
-        slabs = zip(pairwise(grid["times"]), grid["cells"], strict=True)
-        history.grids.append([SlabSummary(start, end, cells) for (start, end), cells in slabs])
+    history.resumable = stored.get("resumable", False)
+    history.loops = [loop_from_entry(entry) for entry in stored["loops"]]
+    history.grids = [grid_from_lists(lists) for lists in stored["grids"]]
     return Record(history, stored["seconds"], dict(stored["phases"]), list(stored["files"]))

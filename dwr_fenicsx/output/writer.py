@@ -1,7 +1,7 @@
 """Which files a run writes, and when."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -51,6 +51,11 @@ class Writer:
     def needs_dual(self) -> bool:
         return self._report or "dual" in self._series
 
+    @property
+    def seconds(self) -> float:
+        """Since the start, with those of the runs that this one continues."""
+        return time.perf_counter() - self._started
+
     def claim(self) -> None:
         """Make sure of the folder, and change nothing in it yet."""
         if (path := self._path) is None:
@@ -64,13 +69,28 @@ class Writer:
         name, files = self._case.name, self.record.files
         self._folder = on_first_rank(self._comm, lambda: OutputFolder(path, name, files))
 
-    def begin(self) -> None:
-        """Replace the earlier run, now that the input has proved good."""
+    def begin(self, earlier_seconds: float = 0.0) -> None:
+        """Replace the earlier run, now that the input has proved good, or continue its clock."""
         self.record.phases["startup"] = time.perf_counter() - self._started
-        with self._timed():
-            on_first_rank(self._comm, lambda: self._folder.clear() if self._folder else None)
+        self._started -= earlier_seconds
+        kept = {name: self._loops_written(name) for name in self._series}
+        self._written = {
+            name: loops[0] for name, loops in kept.items() if loops == [self._series[name][0]]
+        }
+        with self.timed():
+            on_first_rank(self._comm, lambda: self._folder.clear(kept) if self._folder else None)
         self._begun = True
         self._write_numbers()
+
+    def _loops_written(self, name: str) -> list[int]:
+        """The loops before a resume whose fields are asked for and are there."""
+        asked, done = self._series[name][0], range(1, len(self.record.history.loops) + 1)
+        if self._path is None or not done:
+            return []
+        frames = {n: self._path / "fields" / f"loop_{n:02d}" for n in done if asked in ("all", n)}
+        return self._comm.bcast(
+            [n for n, folder in frames.items() if any(folder.glob(f"{name}_*"))]
+        )
 
     def after_loop(self, grid: "Grid") -> None:
         history = self.record.history
@@ -81,7 +101,8 @@ class Writer:
             if loops in ("all", number):
                 self._write_series(grid, name)
 
-    def finish(self, grid: "Grid") -> None:
+    def finish(self, grid: "Grid", store: Callable[[], None]) -> None:
+        """The status comes last, after ``store``: it says that everything else is there."""
         history, path = self.record.history, self._path
         if path is not None and self._series:
             self._write_last_fields(grid)
@@ -90,11 +111,12 @@ class Writer:
             from dwr_fenicsx.output.report import write_report
             from dwr_fenicsx.output.sampling import sample_frames
 
-            with self._timed():
+            with self.timed():
                 frames = sample_frames(grid) if grid.solved and history.loops else []
                 self._tally()
                 on_first_rank(self._comm, lambda: save_frames(path / FRAMES, frames))
                 on_first_rank(self._comm, lambda: write_report(path, self.record, frames))
+        store()
         self._write_numbers()
 
     def fail(self, error: BaseException) -> None:
@@ -129,7 +151,7 @@ class Writer:
 
         loops, every = self._series[name]
         self._written[name] = number = self.record.history.loops[-1].loop
-        with self._timed():
+        with self.timed():
             write_series(grid, self._path, name, number, every, numbered=loops == "all")
 
     def _write_numbers(self) -> None:
@@ -142,17 +164,17 @@ class Writer:
             replace_file(path / CSV, as_csv(self.record.history))
             replace_file(path / TEX, as_latex(self.record.history))
 
-        with self._timed():
+        with self.timed():
             on_first_rank(self._comm, write)
 
     def _tally(self) -> None:
         record, loops = self.record, self.record.history.loops
         for phase in dict.fromkeys(phase for loop in loops for phase in loop.phases):
             record.phases[phase] = sum(loop.phases.get(phase, 0.0) for loop in loops)
-        record.seconds = time.perf_counter() - self._started
+        record.seconds = self.seconds
 
     @contextmanager
-    def _timed(self) -> Iterator[None]:
+    def timed(self, phase: str = "output") -> Iterator[None]:
         since, phases = time.perf_counter(), self.record.phases
         yield
-        phases["output"] = phases.get("output", 0.0) + time.perf_counter() - since
+        phases[phase] = phases.get(phase, 0.0) + time.perf_counter() - since

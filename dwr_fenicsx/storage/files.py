@@ -1,0 +1,125 @@
+"""Meshes and tables in files, through io4dolfinx's backends.
+
+The backends take plain arrays. So no dolfinx mesh is built to read one, cells keep their order and
+that of their vertices, and one call writes the arrays of many slabs.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+from io4dolfinx import FileMode, get_backend
+from io4dolfinx.format import stamp
+from io4dolfinx.structures import FunctionData, MeshData
+
+from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.storage.rows import own_range, whole_rows
+from dwr_fenicsx.symbolic.symbols import CELL_NAMES
+
+SUFFIXES = {"adios2": ".bp", "h5py-serial": ".h5"}
+ROOTS, VALUES = "roots", "values"
+
+
+def best_backend() -> str:
+    """ADIOS2 where it has MPI, and else HDF5."""
+    if find_spec("adios2") is not None:
+        try:
+            import adios2
+        except ImportError:  # as when its libraries clash with those of dolfinx
+            return "h5py-serial"
+        if getattr(adios2, "is_built_with_mpi", False):
+            return "adios2"
+    return "h5py-serial"
+
+
+class Files:
+    """The files under ``folder``. Every method is collective over ``comm``."""
+
+    def __init__(self, folder: Path, comm: MPI.Comm, backend: str) -> None:
+        if backend == "adios2" and best_backend() != backend:
+            raise RunError(f"{folder}: was written with ADIOS2, and needs adios2 with MPI")
+        self._folder, self._comm, self._backend = folder, comm, get_backend(backend)
+        self._stamp = stamp()
+        # Packing the integers would cost time, and they are a small part of the bytes.
+        self._options = {"scaleoffset": False} if backend == "h5py-serial" else {}
+
+    def write_mesh(self, file: str, points: np.ndarray, cells: np.ndarray) -> None:
+        own_points, all_points = own_range(self._comm, len(points))
+        own_cells, all_cells = own_range(self._comm, len(cells))
+        mesh = MeshData(
+            local_geometry=np.ascontiguousarray(points),
+            local_geometry_pos=own_points,
+            num_nodes_global=all_points,
+            local_topology=np.ascontiguousarray(cells, dtype=np.int64),
+            local_topology_pos=own_cells,
+            num_cells_global=all_cells,
+            cell_type=CELL_NAMES[points.shape[1]],
+            degree=1,
+            lagrange_variant=0,
+            store_partition=False,
+            metadata=self._stamp,
+        )
+        with self._writing(file) as path:
+            self._backend.write_mesh(path, self._comm, mesh, self._options, FileMode.write, 0.0)
+
+    def write_table(
+        self, file: str, name: str, table: np.ndarray, dofmap: np.ndarray | None = None
+    ) -> None:
+        """A table with one row per cell, or with the rows that ``dofmap`` gives each cell.
+
+        ROOTS is added to its mesh's file, and VALUES is a file's only table.
+        """
+        if dofmap is None:
+            dofmap = np.arange(*own_range(self._comm, len(table))[0])[:, None]
+        (first, stop), all_cells = own_range(self._comm, len(dofmap))
+        own_values, all_values = own_range(self._comm, table.size)
+        each = dofmap.shape[1]
+        function = FunctionData(
+            name=name,
+            cell_permutations=np.zeros(len(dofmap), dtype=np.uint32),
+            local_cell_range=(first, stop),
+            num_cells_global=all_cells,
+            dofmap_array=dofmap.astype(np.int64).ravel(),
+            dofmap_offsets=each * np.arange(first, stop + 1),
+            dofmap_range=(each * first, each * stop),
+            global_dofs_in_dofmap=each * all_cells,
+            values=np.asarray(table, dtype=float).ravel(),
+            dof_range=own_values,
+            num_dofs_global=all_values,
+            metadata=self._stamp,
+        )
+        mode = FileMode.append if name == ROOTS else FileMode.write
+        with self._writing(file) as path:
+            self._backend.write_function(path, self._comm, function, 0.0, mode, self._options)
+
+    def read_mesh(self, file: str) -> tuple[np.ndarray, np.ndarray]:
+        """An even share of the points, and of the cells."""
+        mesh = self._backend.read_mesh_data(self._folder / file, self._comm, 0.0, False, None)
+        return mesh.x, mesh.cells
+
+    def read_table(self, file: str, name: str, width: int) -> np.ndarray:
+        """An even share of the rows."""
+        flat, _ = self._backend.read_dofs(self._folder / file, self._comm, name, 0.0, None)
+        return whole_rows(self._comm, flat, width)
+
+    def read_dofmap(self, file: str, name: str, width: int) -> np.ndarray:
+        """The rows of the cells that ``read_mesh`` gives this rank."""
+        links = self._backend.read_dofmap(self._folder / file, self._comm, name, None)
+        return np.array(links.array, dtype=np.int64).reshape(-1, width)
+
+    @contextmanager
+    def _writing(self, file: str) -> Iterator[Path]:
+        """The libraries report a full disk in many words, and as any kind of error."""
+        path = self._folder / file
+        try:
+            yield path
+        except (OSError, RuntimeError, ValueError) as error:
+            if number := re.search(r"errno = (\d+)", str(error)):
+                raise OSError(int(number[1]), os.strerror(int(number[1])), str(path)) from None
+            raise RunError(f"{path}: cannot be written: {' '.join(str(error).split())}") from None

@@ -1,0 +1,28 @@
+"""Whether io4dolfinx is there. It is slow to import, so a run that writes nothing never does."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from dwr_fenicsx.errors import RunError
+
+INSTALL = (
+    "pip install h5py packaging; pip install --no-deps io4dolfinx==2.2.0 fenicsx-compat==0.4.0"
+)
+
+
+def is_installed() -> bool:
+    return all(find_spec(name) is not None for name in ("io4dolfinx", "h5py"))
+
+
+def loads() -> bool:
+    try:
+        import_module("dwr_fenicsx.storage.files")
+    except ImportError:
+        return False
+    return True
+
+
+def require_library(checkpoints: Path) -> None:
+    if not loads():
+        raise RunError(f"{checkpoints}: reading it needs io4dolfinx: {INSTALL}")

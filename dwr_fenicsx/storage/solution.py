@@ -1,0 +1,68 @@
+"""The solution of a finished run, read back without its case."""
+
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.geometry.sphere import SphereMap
+from dwr_fenicsx.grid.fields import spread
+from dwr_fenicsx.grid.legendre import modes_at
+from dwr_fenicsx.grid.slab import slab_at
+from dwr_fenicsx.history import Loop
+from dwr_fenicsx.storage.kinds import column_ranges
+from dwr_fenicsx.storage.library import require_library
+from dwr_fenicsx.storage.manifest import DamagedError, Manifest, read_manifest
+from dwr_fenicsx.storage.rows import take
+from dwr_fenicsx.storage.shelf import Shelf
+
+
+def stored_solution(
+    output: Path, last: Loop, t: float | None, comm: MPI.Comm
+) -> dolfinx.fem.Function:
+    """The primal of the loop ``last`` at time t, by default at the end. Collective."""
+    shelf = Shelf(output)
+    try:
+        for folder in shelf.newest_first():
+            manifest = read_manifest(folder)
+            if manifest.stage == "finished" and _same(manifest.loops[-1], last):
+                return _read(shelf, manifest, manifest.slabs[-1].end if t is None else t, comm)
+    except DamagedError as error:
+        raise RunError(f"{shelf.path}/{error}") from None
+    raise RunError(
+        f"{output} holds no solution: that takes a run that ended on a whole loop, with "
+        'checkpoints, and with output.fields other than "none"'
+    )
+
+
+def _same(stored: dict[str, Any], loop: Loop) -> bool:
+    """Another run may have replaced the one whose numbers were read."""
+    return all(stored[key] == getattr(loop, key) for key in ("loop", "dofs", "value"))
+
+
+def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> dolfinx.fem.Function:
+    require_library(shelf.path)
+    from dwr_fenicsx.storage.files import VALUES, Files
+
+    slab = slab_at(manifest.slabs, t)
+    number = manifest.slabs.index(slab)
+    block, ranges, position = next(
+        (block, column_ranges(block), position)
+        for block in manifest.blocks
+        for position, (owner, name, _) in enumerate(block.arrays)
+        if (owner, name) == (number, "primal")
+    )
+    shelf.verify(comm, manifest, [slab.mesh, block.file])
+    files = Files(shelf.path, comm, manifest.backend)
+    points, cells = files.read_mesh(slab.mesh)
+    if manifest.sphere:
+        points = SphereMap(**manifest.sphere).place(points)
+    modes = files.read_table(block.file, VALUES, ranges[-1].stop)[:, ranges[position]]
+    values = modes @ np.ravel(modes_at(modes.shape[1], [(t - slab.start) / slab.length]))
+    dofmap = files.read_dofmap(block.file, VALUES, basis(manifest.dimension, block.degree).size)
+    return spread(comm, points, cells, take(comm, values, dofmap), block.degree, "primal")
