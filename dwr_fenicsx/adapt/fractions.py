@@ -8,11 +8,18 @@ import numpy as np
 
 from dwr_fenicsx.adapt.estimate import Estimate
 from dwr_fenicsx.adapt.marks import CellMarks, Marks
-from dwr_fenicsx.grid.slab import runs_of
+from dwr_fenicsx.grid.remesh import remesh
+from dwr_fenicsx.grid.slab import Slab, runs_of
+from dwr_fenicsx.problem.settings import Adapt
 from dwr_fenicsx.solve.model import SolverGrid
 
-SHARING = 1.25
-"""Neighbours share a mesh while the union of their marks makes it at most this much larger."""
+SHARING = 1.0
+"""Neighbours share a mesh while the others' marks add at most this many times each one's own.
+
+A limit on the mesh's size instead would let the others' marks outweigh a small fraction.
+"""
+CLOSURE = 8
+"""Keeping a mesh conforming is taken to multiply the new cells by less than this."""
 
 
 def mark_uniformly(grid: SolverGrid) -> Marks:
@@ -28,63 +35,94 @@ def mark_uniformly(grid: SolverGrid) -> Marks:
 
 
 def mark_fractions(grid: SolverGrid, estimate: Estimate) -> Marks:
+    """Halve the worst slabs, and on each slab refine the worst cells. Collective."""
     settings, felt = grid.case.adapt, sum(map(grid.model.felt, grid.slabs))
     splits = np.zeros(len(grid.slabs), dtype=int)
-    if settings.time_fraction > 0:
+    if settings.time_fraction > 0 and not grid.model.stationary:
         worst = np.argsort(-(estimate.by_slab + estimate.spread_by_slab)[:felt], kind="stable")
         splits[worst[: max(int(settings.time_fraction * len(grid.slabs) + 1e-9), 1)]] = 1
-    marks = Marks(splits)
-    smallest = 0.0
+    marks, room = Marks(splits), 0.0
     for number, slab in enumerate(grid.slabs[:felt]):
         if not grid.owns(slab):
             continue
-        sizes = np.abs(slab.arrays["indicators"])
-        halvings = _cell_marks(grid, sizes, slab.cells, settings.space_fractions[splits[number]])
-        own = grid.group.allreduce(np.exp2(halvings).sum())
-        stretch = range(number, number + 1)
-        if (
-            marks.cells
-            and marks.cells[-1].slabs.stop == number
-            and grid.slabs[number - 1].mesh is slab.mesh
-        ):
-            union = np.maximum(marks.cells[-1].halvings, halvings)
-            if grid.group.allreduce(np.exp2(union).sum()) <= SHARING * min(smallest, own):
+        sizes, fraction = (
+            np.abs(slab.arrays["indicators"]),
+            settings.space_fractions[splits[number]],
+        )
+        halvings = choose_cells(grid.group, sizes, fraction, settings) * grid.domain.dimension
+        halvings = _within_growth(grid, slab, sizes, halvings)
+        children, stretch = np.exp2(halvings), range(number, number + 1)
+        own_room = grid.group.allreduce((children + SHARING * (children - 1).clip(0)).sum())
+        last = marks.cells[-1] if marks.cells else None
+        if last and last.slabs.stop == number and grid.slabs[number - 1].mesh is slab.mesh:
+            union, room = np.maximum(last.halvings, halvings), min(room, own_room)
+            if grid.group.allreduce(np.exp2(union).sum()) <= room and _fits(grid, slab, union):
                 stretch = range(marks.cells.pop().slabs.start, number + 1)
-                halvings, own = union, min(smallest, own)
-        smallest = own
+                halvings, own_room = union, room
+        room = own_room
         merges = grid.group.allreduce(bool((halvings < 0).any()), MPI.LOR)
         marks.cells.append(CellMarks(stretch, halvings, merges))
     return marks
 
 
-def _cell_marks(grid: SolverGrid, sizes: np.ndarray, cells: int, fraction: float) -> np.ndarray:
-    settings, comm, dimension = grid.case.adapt, grid.group, grid.domain.dimension
-    total, largest = comm.allreduce(sizes.sum()), comm.allreduce(sizes.max(initial=0), MPI.MAX)
-
-    def threshold(measure: Callable[[np.ndarray], float], wanted: float) -> float:
-        """The largest size such that the cells at or above it hold ``wanted`` of a measure."""
-        low, high = -200.0, 1.0
-        for _ in range(30):
-            middle = (low + high) / 2
-            holds = comm.allreduce(measure(sizes[sizes >= largest * 2**middle])) >= wanted
-            low, high = (middle, high) if holds else (low, middle)
-        return float(largest * 2**low)
-
+def choose_cells(comm: MPI.Comm, sizes: np.ndarray, fraction: float, settings: Adapt) -> np.ndarray:
+    """1 for a cell to refine and -1 for one to coarsen, by its indicator's size. Collective."""
+    total, cells = comm.allreduce(np.array([sizes.sum(), len(sizes)]))
     if settings.space_rule == "schwegler":
-        limit = fraction * total / cells
+        limit, largest = fraction * total / cells, comm.allreduce(sizes.max(initial=0), MPI.MAX)
         while limit > largest:
             limit /= 2
-    elif fraction <= 0 or fraction >= 1:
-        limit = np.inf if fraction <= 0 else 0.0
+    elif fraction >= 1:
+        return np.ones(len(sizes))
     elif settings.space_rule == "share":
-        limit = threshold(np.sum, fraction * total)
+        limit = _threshold(comm, sizes, np.sum, fraction * total)
     else:
-        limit = threshold(len, max(fraction * cells, 1))
-    if settings.max_growth is not None:
-        allowed = (settings.max_growth - 1) * cells / (2**dimension - 1)
-        limit = max(limit, threshold(len, allowed)) if allowed < cells else limit
-    halvings = np.where(sizes >= limit, float(dimension), 0.0)
+        limit = _threshold(comm, sizes, len, fraction * cells - 1e-9)
+    chosen = ((sizes >= limit) & (sizes > 0)) * 1.0
     if settings.bottom_fraction > 0:
-        kept = threshold(np.sum, (1 - settings.bottom_fraction) * total)
-        halvings[sizes < min(kept, limit)] = -dimension
-    return halvings
+        kept = _threshold(comm, sizes, np.sum, (1 - settings.bottom_fraction) * total)
+        chosen[(sizes < kept) & (chosen == 0)] = -1
+    return chosen
+
+
+def _threshold(
+    comm: MPI.Comm, sizes: np.ndarray, measure: Callable[[np.ndarray], float], wanted: float
+) -> float:
+    """The largest size such that the cells at or above it hold ``wanted`` of a measure."""
+    if wanted <= 0:
+        return np.inf
+    largest = comm.allreduce(sizes.max(initial=0), MPI.MAX)
+    low, high = -200.0, 1.0
+    for _ in range(30):
+        middle = (low + high) / 2
+        holds = comm.allreduce(measure(sizes[sizes >= largest * 2**middle])) >= wanted
+        low, high = (middle, high) if holds else (low, middle)
+    return float(largest * 2**low)
+
+
+def _within_growth(
+    grid: SolverGrid, slab: Slab, sizes: np.ndarray, halvings: np.ndarray
+) -> np.ndarray:
+    """The marks, less as few of the smallest as the growth limit asks for."""
+    if _fits(grid, slab, halvings):
+        return halvings
+    best, low, high = np.minimum(halvings, 0), 0, grid.group.allreduce(int((halvings > 0).sum()))
+    while high - low > max(high // 16, 1):
+        count = (low + high) // 2
+        kept = sizes >= _threshold(grid.group, sizes, len, count)
+        fewer = np.where(kept, halvings, np.minimum(halvings, 0))
+        best, low, high = (fewer, count, high) if _fits(grid, slab, fewer) else (best, low, count)
+    return best
+
+
+def _fits(grid: SolverGrid, slab: Slab, halvings: np.ndarray) -> bool:
+    """Whether refining keeps to ``max_growth``, the cells split for conformity included."""
+    if (growth := grid.case.adapt.max_growth) is None:
+        return True
+    halvings, allowed = np.maximum(halvings, 0), (growth - 1) * slab.cells
+    added = grid.group.allreduce((np.exp2(halvings) - 1).sum())
+    if added > allowed or CLOSURE * added <= allowed:
+        return bool(added <= allowed)
+    assert slab.mesh.part is not None
+    trial = remesh(grid.live(slab), slab.mesh.part, halvings, False)
+    return bool(grid.group.allreduce(len(trial.cells)) <= growth * slab.cells)

@@ -122,7 +122,7 @@ class Domain:
 
         refinement = Refinement(MPI.COMM_SELF, self.points, self.cells, self.planes)
         for _ in range(times):
-            refinement.split(np.arange(0), np.arange(len(refinement.source)))
+            refinement.divide_all()
         source, (points, cells) = refinement.source, refinement.arrays()
         cell_groups = {
             name: np.flatnonzero(np.isin(source, members))

@@ -71,7 +71,7 @@ class Adapt:
     are for slabs that stay whole and for those that are halved; by ``space_rule`` they are a
     fraction of the "cells", a "share" of the slab's estimate, or "schwegler"'s theta. The cells
     that hold ``bottom_fraction`` of the estimate are coarsened, and the cells marked are limited
-    so that a mesh grows by at most ``max_growth``. ``coarsen`` is for "balanced" marking.
+    so that a mesh grows at most ``max_growth``-fold. ``coarsen`` is for "balanced" marking.
     """
 
     tolerance: float | None = None

@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from dwr_fenicsx.case.load import load_case
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.canonical import canonical
 from dwr_fenicsx.problem.settings import Adapt, Output
+from dwr_fenicsx.runner import run
 from dwr_fenicsx.symbolic.graph import evaluate
 
 HILL = Path(__file__).parent / "data" / "hill.prm"
@@ -40,6 +42,7 @@ def test_keys_are_honoured():
     [
         ([f"{SPACE} strategy=global"], {"space_rule": "cells", "space_fractions": (1, 1)}),
         (["refine and coarsen time strategy=global"], {"time_fraction": 1}),
+        (["refine and coarsen time top fraction=0"], {"time_fraction": 1e-9}),
         ([f"DWR/{SPACE} bottom fraction=0.1"], {"bottom_fraction": 0.1}),
         (
             [
@@ -111,6 +114,22 @@ def test_each_function_keeps_its_own_options():
     assert [boundary.value is None for boundary in problem.boundaries] == [False, True]
 
 
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        [f"{SPACE} strategy=Schwegler", f"{SPACE} Schwegler theta2=2"],
+        [f"{SPACE} strategy=global", "refine and coarsen time strategy=global"],
+        [f"{SPACE} bottom fraction=0.05", f"{SPACE} max growth factor n_active_cells=2"],
+        ["dim=3"],
+    ],
+)
+def test_each_strategy_lowers_the_error(overrides):
+    loops = run(load_case(HILL, ["global refinement=1", *overrides])).loops
+    assert len(loops) == 3
+    assert loops[-1].error < 0.7 * loops[0].error
+    assert loops[-1].effectivity == pytest.approx(1, abs=0.3)
+
+
 def test_higher_order_from_the_command_line():
     case = load_case(HILL, ["discretisation.space_degree=2", "discretisation.time_degree=1"])
     assert (case.discretisation.dual, case.discretisation.dual_space_degree) == (None, None)
@@ -119,7 +138,13 @@ def test_higher_order_from_the_command_line():
 def same_after_conversion(path, overrides, folder):
     converted = folder / "converted.toml"
     converted.write_text(convert(path, overrides), encoding="utf-8")
-    return load_case(converted).table == load_case(path, overrides).table
+    cases = load_case(converted), load_case(path, overrides)
+    short = Adapt(**vars(cases[0].adapt) | {"loops": 2})
+    ours, theirs = (run(replace(case, adapt=short)).loops[-1] for case in cases)
+    return cases[0].table == cases[1].table and (ours.dofs, ours.value) == (
+        theirs.dofs,
+        theirs.value,
+    )
 
 
 @pytest.mark.parametrize("overrides", [[], ["epsilon options=3", "adapt.tolerance=1e-3"]])

@@ -179,7 +179,8 @@ class Translation:
         self._put("adapt.marking", "fractions", f"{SPACE} strategy")
         everywhere = prm.choice(f"{TIME} strategy", ("global", "fixed_fraction")) == "global"
         key = f"{TIME} top fraction"
-        self._put("adapt.time_fraction", 1 if everywhere else prm[key], key)
+        # It halves one slab even at a fraction of zero, which here would halve none.
+        self._put("adapt.time_fraction", 1 if everywhere else prm[key] or 1e-9, key)
         rules = {"global": "cells", "fixed_fraction": "share", "Schwegler": "schwegler"}
         rule = rules[prm.choice(f"{SPACE} strategy", rules)]
         self._put("adapt.space_rule", rule, f"{SPACE} strategy")
