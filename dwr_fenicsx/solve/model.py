@@ -16,6 +16,7 @@ from dwr_fenicsx.grid.slab import Run, Slab
 from dwr_fenicsx.problem.canonical import canonical
 from dwr_fenicsx.problem.problem import Case
 from dwr_fenicsx.solve.jit import compile_forms
+from dwr_fenicsx.solve.peclet import largest_peclet
 from dwr_fenicsx.solve.schemes import TimeRule, continuous_backwards, discontinuous
 from dwr_fenicsx.symbolic import timeline
 from dwr_fenicsx.symbolic.calculus import degree
@@ -91,6 +92,11 @@ class Model:
         if self.goal.type == "l2_error":
             return self.equation.exact is None or self.goal.reference == "computed"
         return degree(self.integrand, ["u"]) > 1
+
+    @cached_property
+    def convection_dominates(self) -> bool:
+        """Whether the first mesh may hide layers, of the primal and of the dual."""
+        return largest_peclet(self.equation) > 1
 
     @cached_property
     def interfaces(self) -> tuple[Node, ...]:
