@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import re
+import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from dwr_fenicsx.output.record import RESULT, read_record
 
 CSV, TEX, REPORT, FRAMES = "convergence.csv", "convergence.tex", "report.html", "report.npz"
 _LOCK = ".lock"
+_PATIENCE = 1.0
+"""Seconds to wait for the lock: the ranks of an aborted job may outlive their launcher."""
 _SERIES = {f"{name}.pvd": name for name in ("primal", "dual")}
 
 
@@ -65,6 +68,7 @@ class OutputFolder:
         return InputError(None, f"the output folder {cause}; choose another", str(self.path))
 
     def _take_lock(self) -> None:
+        since = time.monotonic()
         while self._lock is None:
             lock = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
             try:
@@ -73,7 +77,10 @@ class OutputFolder:
                 # Any other error is from a file system without locks, as some clusters mount.
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     os.close(lock)
-                    raise self._refusal("is in use by another run") from None
+                    if time.monotonic() - since > _PATIENCE:
+                        raise self._refusal("is in use by another run") from None
+                    time.sleep(0.05)
+                    continue
             if os.fstat(lock).st_nlink:
                 self._lock = lock
             else:  # its holder removed it just now

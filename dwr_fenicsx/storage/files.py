@@ -4,11 +4,11 @@ The backends take plain arrays. So no dolfinx mesh is built to read one, cells k
 that of their vertices, and one call writes the arrays of many slabs.
 """
 
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from io import BytesIO
 from pathlib import Path
 
 from mpi4py import MPI
@@ -19,6 +19,8 @@ from io4dolfinx.format import stamp
 from io4dolfinx.structures import FunctionData, MeshData
 
 from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.failure import on_first_rank
+from dwr_fenicsx.output.files import write_pieces
 from dwr_fenicsx.storage.rows import own_range, whole_rows
 from dwr_fenicsx.symbolic.symbols import CELL_NAMES
 
@@ -45,11 +47,13 @@ class Files:
         if backend == "adios2" and best_backend() != backend:
             raise RunError(f"{folder}: was written with ADIOS2, and needs adios2 with MPI")
         self._folder, self._comm, self._backend = folder, comm, get_backend(backend)
-        self._stamp = stamp()
+        self._stamp, self._hdf5 = stamp(), backend == "h5py-serial"
         # Packing the integers would cost time, and they are a small part of the bytes.
-        self._options = {"scaleoffset": False} if backend == "h5py-serial" else {}
+        self._options = {"scaleoffset": False} if self._hdf5 else {}
 
-    def write_mesh(self, file: str, points: np.ndarray, cells: np.ndarray) -> None:
+    def write_mesh(
+        self, file: str, points: np.ndarray, cells: np.ndarray, roots: np.ndarray
+    ) -> None:
         own_points, all_points = own_range(self._comm, len(points))
         own_cells, all_cells = own_range(self._comm, len(cells))
         mesh = MeshData(
@@ -65,22 +69,25 @@ class Files:
             store_partition=False,
             metadata=self._stamp,
         )
-        with self._writing(file) as path:
-            self._backend.write_mesh(path, self._comm, mesh, self._options, FileMode.write, 0.0)
+        table = self._function(ROOTS, roots, None)
+        backend, comm, options = self._backend, self._comm, self._options
+        with self._writing(file) as target:
+            backend.write_mesh(target, comm, mesh, options, FileMode.write, 0.0)
+            backend.write_function(target, comm, table, 0.0, FileMode.append, options)
 
-    def write_table(
-        self, file: str, name: str, table: np.ndarray, dofmap: np.ndarray | None = None
-    ) -> None:
-        """A table with one row per cell, or with the rows that ``dofmap`` gives each cell.
+    def write_block(self, file: str, table: np.ndarray, dofmap: np.ndarray | None) -> None:
+        """A table with one row per cell, or with the rows that ``dofmap`` gives each cell."""
+        values, comm = self._function(VALUES, table, dofmap), self._comm
+        with self._writing(file) as target:
+            self._backend.write_function(target, comm, values, 0.0, FileMode.write, self._options)
 
-        ROOTS is added to its mesh's file, and VALUES is a file's only table.
-        """
+    def _function(self, name: str, table: np.ndarray, dofmap: np.ndarray | None) -> FunctionData:
         if dofmap is None:
             dofmap = np.arange(*own_range(self._comm, len(table))[0])[:, None]
         (first, stop), all_cells = own_range(self._comm, len(dofmap))
         own_values, all_values = own_range(self._comm, table.size)
         each = dofmap.shape[1]
-        function = FunctionData(
+        return FunctionData(
             name=name,
             cell_permutations=np.zeros(len(dofmap), dtype=np.uint32),
             local_cell_range=(first, stop),
@@ -94,9 +101,6 @@ class Files:
             num_dofs_global=all_values,
             metadata=self._stamp,
         )
-        mode = FileMode.append if name == ROOTS else FileMode.write
-        with self._writing(file) as path:
-            self._backend.write_function(path, self._comm, function, 0.0, mode, self._options)
 
     def read_mesh(self, file: str) -> tuple[np.ndarray, np.ndarray]:
         """An even share of the points, and of the cells."""
@@ -114,12 +118,15 @@ class Files:
         return np.array(links.array, dtype=np.int64).reshape(-1, width)
 
     @contextmanager
-    def _writing(self, file: str) -> Iterator[Path]:
-        """The libraries report a full disk in many words, and as any kind of error."""
+    def _writing(self, file: str) -> Iterator[Path | BytesIO]:
         path = self._folder / file
+        if self._hdf5:
+            # HDF5 crashes the process when the disk fills up under it, so it writes to memory.
+            yield (image := BytesIO())
+            on_first_rank(self._comm, lambda: write_pieces(path, [image.getbuffer()]))
+            return
         try:
             yield path
         except (OSError, RuntimeError, ValueError) as error:
-            if number := re.search(r"errno = (\d+)", str(error)):
-                raise OSError(int(number[1]), os.strerror(int(number[1])), str(path)) from None
-            raise RunError(f"{path}: cannot be written: {' '.join(str(error).split())}") from None
+            words = " ".join(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split())
+            raise RunError(f"{path}: cannot be written: {words}") from None

@@ -10,7 +10,7 @@ import numpy as np
 from dwr_fenicsx.grid.mesh import Mesh
 from dwr_fenicsx.grid.slab import Slab, runs_of
 from dwr_fenicsx.solve.model import SolverGrid
-from dwr_fenicsx.storage.files import ROOTS, SUFFIXES, VALUES, Files, best_backend
+from dwr_fenicsx.storage.files import SUFFIXES, Files, best_backend
 from dwr_fenicsx.storage.identity import cell_order
 from dwr_fenicsx.storage.kinds import as_columns, degree_of
 from dwr_fenicsx.storage.manifest import Block, MeshEntry, SlabEntry
@@ -75,8 +75,7 @@ class GridSaver:
         if mesh not in self._meshes:
             part, file = mesh.part, self._name("mesh")
             assert part is not None
-            self._files.write_mesh(file, part.points, part.cells)
-            self._files.write_table(file, ROOTS, self._root_numbers[part.roots])
+            self._files.write_mesh(file, part.points, part.cells, self._root_numbers[part.roots])
             sizes = self._grid.group.allgather((len(part.points), len(part.cells)))
             self._meshes[mesh] = MeshEntry(file, mesh.owner, *map(list, zip(*sizes, strict=True)))
         return self._meshes[mesh]
@@ -114,7 +113,7 @@ class GridSaver:
         live = self._grid.live(slab)
         as_stored = np.argsort(live.order)
         if block.degree == 0:
-            self._files.write_table(block.file, VALUES, table[as_stored])
+            self._files.write_block(block.file, table[as_stored], None)
         else:
             dofmap = live.space(block.degree).global_dofmap()
-            self._files.write_table(block.file, VALUES, table, dofmap[as_stored])
+            self._files.write_block(block.file, table, dofmap[as_stored])

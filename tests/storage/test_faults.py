@@ -1,0 +1,161 @@
+"""Whatever ends a run, the next one finds all that was saved."""
+
+import json
+import random
+import signal
+
+import pytest
+
+import dwr_fenicsx as dwr
+from dwr_fenicsx.solve.jit import CACHE_VARIABLE
+
+KILLED = """
+    import os, signal, sys, threading
+    from dwr_fenicsx.cli.main import main
+
+    case, wanted, word, count, delay = *sys.argv[1:4], int(sys.argv[4]), float(sys.argv[5])
+
+    def watch(event, details):
+        global count
+        if event == wanted and word in str(details) and (count := count - 1) == 0:
+            kill = threading.Timer(delay, os.kill, [os.getpid(), signal.SIGKILL])
+            kill.start()
+            if not delay:
+                kill.join()
+
+    sys.setswitchinterval(1e-4)
+    sys.addaudithook(watch)
+    main(["run", case, "--output", "out", "--set", "storage.checkpoint_seconds=0"])
+    threading.Event().wait(5)
+"""
+# After which of Python's audit events, about what, up to which count, and up to how much later.
+MOMENTS = [
+    *[("subprocess.Popen", "libffcx", 1, 0.2)] * 2,
+    *[("os.mkdir", "checkpoint/0", 10, 0.02)] * 7,
+    *[("os.rename", "manifest.json", 10, 0)] * 2,
+    *[("os.rename", "manifest.json", 10, 0.04)] * 2,
+    *[("os.remove", "block_", 10, 0)] * 2,
+    *[("os.rename", "result.json", 5, 0)] * 2,
+    *[("open", ".vtu", 4, 0.002)] * 2,
+    ("os.rename", "dual.pvd", 1, 0.02),
+]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_killed_run_resumes(
+    mpirun, plate, plate_file, numbers, unbroken, tmp_path, monkeypatch, seed
+):
+    (event, word, count, delay), draw, env = MOMENTS[seed], random.Random(seed), {}
+    if event == "subprocess.Popen":
+        env[CACHE_VARIABLE] = str(tmp_path / "cache")
+        monkeypatch.setenv(CACHE_VARIABLE, env[CACHE_VARIABLE])
+    moment = event, word, draw.randint(1, count), draw.uniform(0, delay)
+    done = mpirun(None, KILLED, plate_file, *moment, check=False, env=env)
+    assert done.returncode == -signal.SIGKILL, done.stderr
+    saved = any(tmp_path.glob("out/checkpoint/*/manifest.json"))
+    result = plate(resume=True)
+    assert (result.status, numbers(result)) == ("converged", unbroken)
+    assert len(result.notes) == saved and not any("passed over" in note for note in result.notes)
+    assert dwr.load_result(tmp_path / "out").solution(0.5).x.array.any()
+
+
+@pytest.mark.parametrize("fault", ["raise RuntimeError('lost')", "os.kill(os.getpid(), 9)"])
+def test_one_rank_that_fails_ends_all_and_the_run_resumes(mpirun, plate, plate_file, fault):
+    script = f"""
+        import os, sys
+        from mpi4py import MPI
+        import dwr_fenicsx as dwr
+        from dwr_fenicsx import failure
+
+        def on_loop(loop):
+            if MPI.COMM_WORLD.rank == 1 and loop.loop == 2:
+                {fault}
+
+        failure.PATIENCE = 0.5
+        case = dwr.load_case(sys.argv[1], ["storage.checkpoint_seconds=0"])
+        dwr.run(case, output="out", on_loop=on_loop)
+    """
+    assert mpirun(2, script, plate_file, check=False).returncode != 0
+    result = plate(resume=True)
+    assert result.status == "converged" and "resumed in loop 2" in result.notes[0]
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_a_full_disk_is_one_message_and_loses_nothing(mpirun, plate, plate_file, tmp_path, ranks):
+    """A limit on the size of files makes the same calls fail as a full disk does."""
+    script = """
+        import resource, sys
+        from dwr_fenicsx.cli.main import main
+
+        def watch(event, details):
+            if event == "os.mkdir" and str(details[0]).endswith("000004"):
+                resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
+
+        sys.addaudithook(watch)
+        keys = ["--set", "storage.checkpoint_seconds=0", "--set", "solver.ranks_per_slab=2"]
+        sys.exit(main(["run", sys.argv[1], "--output", "out", *keys]))
+    """
+    done = mpirun(ranks, script, plate_file, check=False)
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1), done.stderr
+    assert done.stderr.startswith("error: out/checkpoint/000004/")
+    assert not (tmp_path / "out/checkpoint/000004").exists()
+    assert json.loads((tmp_path / "out/result.json").read_text())["status"] == "failed"
+    assert "from checkpoint 000003" in plate(resume=True).notes[0]
+
+
+def flip(data):
+    return data[: len(data) // 2] + bytes([data[len(data) // 2] ^ 1]) + data[len(data) // 2 + 1 :]
+
+
+def largest_file(paths):
+    files = [file for path in paths for file in (path, *path.glob("*")) if file.is_file()]
+    return max(files, key=lambda file: file.stat().st_size)
+
+
+@pytest.mark.parametrize("pattern", ["block_*", "manifest.json"])
+@pytest.mark.parametrize("harm", [flip, lambda data: data[:-9]], ids=["flipped", "truncated"])
+def test_a_damaged_checkpoint_gives_way_to_the_one_before(
+    plate, crash, numbers, unbroken, tmp_path, pattern, harm
+):
+    crash(2)
+    newest = max(tmp_path.glob("out/checkpoint/*"))
+    file = largest_file(newest.glob(pattern))
+    file.write_bytes(harm(file.read_bytes()))
+    result = plate(resume=True)
+    assert result.notes[0].startswith(f"passed over checkpoint {newest.name}: ")
+    assert result.notes[1].endswith(f"from checkpoint {int(newest.name) - 1:06d}")
+    assert numbers(result) == unbroken
+
+
+def test_a_file_that_checkpoints_share_is_not_the_only_hope(
+    plate, crash, numbers, unbroken, tmp_path
+):
+    crash(4)
+    newest = json.loads(max(tmp_path.glob("out/checkpoint/*/manifest.json")).read_text())
+    largest_file([tmp_path / "out/checkpoint" / newest["content"]["meshes"][0]["file"]]).unlink()
+    result = plate(resume=True)
+    assert "resumed in loop 3" in result.notes[-1] and numbers(result) == unbroken
+
+
+@pytest.mark.parametrize("resume", [False, True])
+def test_a_newer_format_is_refused_and_left_alone(plate, tmp_path, resume):
+    plate("adapt.loops=1")
+    (manifest,) = tmp_path.glob("out/checkpoint/*/manifest.json")
+    manifest.write_text('{"format": 2}')
+    with pytest.raises(dwr.InputError, match=r"has format 2.*update"):
+        plate(resume=resume)
+    assert manifest.exists()
+
+
+def test_jobs_that_share_an_empty_form_cache(mpirun, plate_file, tmp_path):
+    script = """
+        import sys
+        from mpi4py import MPI
+        import dwr_fenicsx as dwr
+
+        case = dwr.load_case(sys.argv[1], ["adapt.loops=1"])
+        MPI.COMM_WORLD.Barrier()
+        assert len(set(MPI.COMM_WORLD.allgather(dwr.run(case, MPI.COMM_SELF).value))) == 1
+    """
+    mpirun(3, script, plate_file, env={CACHE_VARIABLE: str(tmp_path / "cache")})
+    assert [(entry / "complete").exists() for entry in (tmp_path / "cache").iterdir()] == [True]
