@@ -99,7 +99,7 @@ class Result:
             raise RunError("this result holds no solution")
         from dwr_fenicsx.grid.fields import solution
 
-        return solution(self._grid, self._grid.slabs[-1].end if t is None else t)
+        return solution(self._grid, t)
 
     def close(self) -> None:
         """Free the solution's meshes and solvers; the numbers stay. Collective."""

@@ -7,6 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.bisection import create_mesh
 from dwr_fenicsx.geometry.lagrange import basis
 from dwr_fenicsx.grid.grid import Grid
@@ -30,8 +31,13 @@ def indicators_of(grid: Grid, slab: Slab) -> dolfinx.fem.Function:
     return _function(grid, slab, 0, "indicators", slab.end)
 
 
-def solution(grid: Grid, t: float, field: str = "primal") -> dolfinx.fem.Function:
-    """The primal, or the dual, at time t on all ranks of the grid. Collective."""
+def solution(grid: Grid, t: float | None = None, field: str = "primal") -> dolfinx.fem.Function:
+    """The "primal" or the "dual" at time t, by default at the end, on all ranks. Collective."""
+    if field not in ("primal", "dual"):
+        raise InputError("field", f'must be "primal" or "dual", not {field!r}')
+    if not (grid.solved if field == "dual" else grid.summed(["dofs"])["dofs"].all()):
+        raise ValueError(f"solve the {field} first")
+    t = grid.slabs[-1].end if t is None else t
     slab, settings = slab_at(grid.slabs, t), grid.case.discretisation
     degree = settings.space_degree if field == "primal" else settings.dual_degree
     part = slab.mesh.part or Part.empty(grid.domain.dimension)
