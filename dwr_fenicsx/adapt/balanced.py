@@ -26,7 +26,7 @@ _SPLITS = np.arange(4)
 
 
 class Forecast:
-    """The next grid's error and size at any price, which is what a unit of error is worth in cells."""
+    """The next grid's error and size at any price: what a unit of error is worth in cells."""
 
     def __init__(self, grid: SolverGrid, estimate: Estimate, coarsen: bool) -> None:
         model, dimension = grid.model, grid.domain.dimension
@@ -65,7 +65,7 @@ class Forecast:
         """How often it pays to halve cells whose indicators per slab are ``sizes``."""
         rate = self.space_rate
         best = np.log2(np.maximum(price * rate * sizes, 1e-300)) / (1 + rate)
-        return np.clip(best, self.fewest, self._most)
+        return np.clip(np.rint(best), self.fewest, self._most)
 
     def error_after(self, sizes: np.ndarray, halvings: np.ndarray) -> np.ndarray:
         return sizes * np.exp2(-self.space_rate * halvings)
@@ -82,6 +82,11 @@ class Forecast:
         error = (errors[chosen].sum() / self._error) ** (1 / self._power)
         return float(error), float(cells[chosen].sum() / self.cells), splits
 
+    def relative(self, space: float, splits: np.ndarray) -> float:
+        """The error relative to today's, from its part in space and the slabs' halvings."""
+        time = (self._time * np.exp2(-self._time_rate * splits[: self.felt])).sum()
+        return float((space + time) / self._error) ** (1 / self._power)
+
     def price_at_which(self, enough: Callable[[float, float], bool]) -> float:
         """The lowest price whose relative error and size are enough."""
         low, high = np.log2(self.cells) - 8, np.log2(self.cells) + 40
@@ -91,7 +96,7 @@ class Forecast:
         return float(2**high)
 
     def price_for(self, reduction: float | None) -> float:
-        """For one of as few loops as bring the error down by ``reduction``, the last the largest."""
+        """For the first of as few loops as lower the error by ``reduction``."""
         growth = MOST_GROWTH if reduction else 2.0
         if reduction:
             price = self.price_at_which(
@@ -116,6 +121,17 @@ def mark_balanced(
     """Towards an error of ``reduction`` times today's; without one, towards twice the size."""
     forecast = Forecast(grid, estimate, coarsen)
     price = forecast.price_for(reduction)
+    # The forecast works on bins of cells and on meshes that are not shared, so it may be hopeful.
+    for _ in range(20):
+        marks, error = _marks_at(grid, forecast, price)
+        if error < max(min(forecast.at(price)[0] * 1.1, 0.9), reduction or 0):
+            break
+        price *= 1.3
+    return marks
+
+
+def _marks_at(grid: SolverGrid, forecast: Forecast, price: float) -> tuple[Marks, float]:
+    """And the error that they should leave, relative to today's."""
     splits = np.zeros(len(grid.slabs), dtype=int)
     splits[: forecast.felt] = forecast.at(price)[2]
     marks, first = Marks(splits), 0
@@ -125,7 +141,12 @@ def mark_balanced(
                 _shared_marks(grid, forecast, price, splits, range(first, first + len(run)))
             )
         first += len(run)
-    return marks
+    left = 0.0
+    for chosen in marks.cells:
+        sizes = sum(np.abs(grid.slabs[number].arrays["indicators"]) for number in chosen.slabs)
+        halvings = chosen.halvings if chosen.coarsen else chosen.halvings.clip(min=0)
+        left += forecast.error_after(forecast.weight * sizes, halvings).sum()
+    return marks, forecast.relative(grid.comm.allreduce(left), splits)
 
 
 def _shared_marks(

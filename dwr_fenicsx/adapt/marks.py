@@ -1,6 +1,7 @@
 """What marking decides, and how it becomes the next grid."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Marks:
 
 
 def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
-    """The next grid's slabs, with their meshes still on the groups that refined them. Collective."""
+    """The next grid's slabs; their meshes are still where they were refined. Collective."""
     parts, sizes = {}, []
     for chosen in marks.cells:
         slab = grid.slabs[chosen.slabs[0]]
@@ -44,7 +45,7 @@ def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
     meshes = [slab.mesh for slab in grid.slabs]
     with grid.timing("waiting"):
         everyones = grid.comm.allgather(sizes if grid.group.rank == 0 else [])
-    for numbers, cells in sum(everyones, []):
+    for numbers, cells in chain(*everyones):
         mesh = Mesh(cells, meshes[numbers[0]].owner, parts.get(numbers))
         meshes[numbers.start : numbers.stop] = [mesh] * len(numbers)
     slabs = []

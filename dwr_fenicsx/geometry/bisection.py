@@ -83,9 +83,6 @@ class Refinement:
         numbering = self._mesh.topology.index_map(1)
         self._refine(np.arange(numbering.size_local + numbering.num_ghosts, dtype=np.int32))
 
-    def split(self, *_: object) -> None:
-        self.divide_all()
-
     def step(self, bisect: np.ndarray, divide: np.ndarray) -> np.ndarray:
         """A step towards halving the longest edge of some cells and all edges of others.
 

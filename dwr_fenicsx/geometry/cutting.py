@@ -40,8 +40,9 @@ class Pieces:
     corners: np.ndarray
     share: np.ndarray
 
-    def __getitem__(self, chosen: Any) -> "Pieces":
-        return Pieces(self.item[chosen], self.corners[chosen], self.share[chosen])
+    def __getitem__(self, chosen: np.ndarray) -> "Pieces":
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen  # take is far faster
+        return Pieces(self.item.take(rows), self.corners.take(rows, axis=0), self.share.take(rows))
 
     def __len__(self) -> int:
         return len(self.item)
@@ -159,11 +160,11 @@ def _nearest_linear(vertices: int) -> np.ndarray:
 
 def _split(pieces: Pieces, first: Any, second: Any, along: np.ndarray) -> Pieces:
     """Both halves of each piece, split on one edge; first those with the vertex ``first``."""
-    rows, corners = np.arange(len(pieces)), pieces.corners
-    start = corners[rows, first]
-    point = start + along[:, None] * (corners[rows, second] - start)
-    halves = np.concatenate([corners, corners])
-    halves[rows, second] = halves[rows + len(rows), first] = point
+    rows: Any = np.arange(len(pieces)) if np.ndim(first) else slice(None)
+    start = pieces.corners[rows, first]
+    point = start + along[:, None] * (pieces.corners[rows, second] - start)
+    halves = np.concatenate([pieces.corners, pieces.corners])
+    halves[: len(pieces)][rows, second] = halves[len(pieces) :][rows, first] = point
     share = np.concatenate([pieces.share * along, pieces.share * (1 - along)])
     return Pieces(np.concatenate([pieces.item, pieces.item]), halves, share)
 
@@ -178,17 +179,16 @@ def _bisected(pieces: Pieces) -> Pieces:
 def _clipped(pieces: Pieces, values: np.ndarray) -> Pieces:
     """Pieces on none of which the linear function with these vertex values changes sign."""
     columns = values.T.copy()
-    crossed = straddles((columns.min(axis=0), columns.max(axis=0))) & np.isfinite(
-        columns.sum(axis=0)
-    )
+    crossed = straddles((columns.min(axis=0), columns.max(axis=0)))
+    crossed &= np.isfinite(columns.sum(axis=0))
     if not crossed.any():
         return pieces
-    untouched, pieces, values = pieces[~crossed], pieces[crossed], values[crossed]
+    untouched, pieces, values = pieces[~crossed], pieces[crossed], values.compress(crossed, axis=0)
     for first, second in edges_of(values.shape[1]):
         cut = np.sign(values[:, first]) * np.sign(values[:, second]) < 0
-        near, far = values[cut], values[cut]
-        along = near[:, first] / (near[:, first] - near[:, second])
+        near = values.compress(cut, axis=0)
+        far, along = near.copy(), near[:, first] / (near[:, first] - near[:, second])
         near[:, second] = far[:, first] = 0
         pieces = _joined([pieces[~cut], _split(pieces[cut], first, second, along)])
-        values = np.concatenate([values[~cut], near, far])
+        values = np.concatenate([values.compress(~cut, axis=0), near, far])
     return _joined([untouched, pieces])

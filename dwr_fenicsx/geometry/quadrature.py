@@ -6,7 +6,7 @@ first, so that no jump, narrow peak or small region is missed.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -72,14 +72,28 @@ class _Batch:
     patch: np.ndarray
     size: np.ndarray
     variables: dict[str, np.ndarray]
-    points: np.ndarray  # barycentric in the cell: (points, d + 1), or that for each simplex
+    within: np.ndarray | None  # the corners, barycentric in the cell; None for whole cells
     time: np.ndarray | None = None  # for each simplex, if it exists at one time only
-    tables: dict[int, np.ndarray] = field(default_factory=dict)
+    restrictions: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def table(self, functions: Basis) -> np.ndarray:
-        if functions.degree not in self.tables:
-            self.tables[functions.degree] = functions.at(self.points)
-        return self.tables[functions.degree]
+    def restriction(self, functions: Basis) -> np.ndarray:
+        """For each simplex, the cell's basis in terms of its own, so that all share one table."""
+        assert self.within is not None
+        if functions.degree not in self.restrictions:
+            nodes = _nodes(self.within.shape[1] - 1, functions.degree)
+            self.restrictions[functions.degree] = functions.at(nodes @ self.within)
+        return self.restrictions[functions.degree]
+
+
+def _nodes(dimension: int, degree: int) -> np.ndarray:
+    return basis(dimension, degree).nodes if dimension else np.ones((1, 1))
+
+
+@cache
+def _table(dimension: int, degree: int, order: int) -> np.ndarray:
+    """A simplex's own basis at its Gauss points."""
+    points = gauss_rule(dimension, order)[0]
+    return basis(dimension, degree).at(points) if dimension else np.ones((1, 1))
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,8 @@ class Quadrature:
         self.patches, self._integrands = patches, tuple(integrands)
         self._fineness, self._region = fineness, region
         self._points, self._weights = gauss_rule(patches.corners.shape[1] - 1, degree)
+        self._spans = self._points[:, 1:].T.copy()
+        self._table = partial(_table, patches.corners.shape[1] - 1, order=degree)
         self._found = features((*integrands, region or ONE), True)
         self._watched = [*self._found.arguments, *self._found.levels, region or ONE]
         self._needed = {n.value for n in ordered((*integrands, *self._watched)) if not n.args}
@@ -135,22 +151,23 @@ class Quadrature:
             local = function.values[:, dofs]
         else:
             local = function.values[batch.time[:, None], dofs][None]
-        table = batch.table(function.basis)
-        return local @ table.T if table.ndim == 2 else np.einsum("tmb,mqb->tmq", local, table)
+        if batch.within is not None:
+            local = (batch.restriction(function.basis) @ local.transpose(1, 2, 0)).transpose(
+                2, 0, 1
+            )
+        return local @ self._table(function.basis.degree).T
 
     def _add(
         self, result: np.ndarray, batch: _Batch, when: np.ndarray, value: Any, test: Basis
     ) -> None:
         shape = np.broadcast_shapes(np.shape(value), (1, len(batch.patch), len(self._weights)))
         value = np.broadcast_to(value, shape)
-        table = batch.table(test) if test.degree else np.ones((len(self._weights), 1))
         with np.errstate(all="ignore"):
-            if table.ndim == 2:
-                local = value @ (self._weights[:, None] * table)
-            else:
-                local = ((value * self._weights).transpose(1, 0, 2) @ table).transpose(1, 0, 2)
+            local = value @ (self._weights[:, None] * self._table(test.degree))
             local *= batch.size[:, None]
-            if batch.points.ndim == 2:  # whole cells: each occurs once
+            if batch.within is not None and test.degree:
+                local = (local.swapaxes(0, 1) @ batch.restriction(test)).swapaxes(0, 1)
+            if batch.within is None:  # each cell occurs once
                 result[when if batch.time is not None else slice(None), batch.patch] += local
                 return
             rows = (when * result.shape[1] + batch.patch)[..., None]
@@ -242,14 +259,14 @@ class Quadrature:
             own, when = patch[part], None if time is None else time[part]
             if self.patches.side is None:
                 variables = self._placed(own, self.patches.corners[own])
-                yield _Batch(own, self.patches.measures[own], variables, self._points, when)
+                yield _Batch(own, self.patches.measures[own], variables, None, when)
             else:
                 yield self._of_pieces(own, self.patches.as_pieces(own), when)
 
     def _of_pieces(self, patch: np.ndarray, pieces: Pieces, time: np.ndarray | None) -> _Batch:
         size = self.patches.measures[patch] * pieces.share
         variables = self._placed(patch, pieces.positions)
-        return _Batch(patch, size, variables, self._points @ pieces.barycentric, time)
+        return _Batch(patch, size, variables, pieces.barycentric, time)
 
     def _parts(self, chosen: np.ndarray, times: int) -> list[np.ndarray]:
         step = max(BATCH_POINTS // (times * len(self._weights)), 32)
@@ -260,7 +277,7 @@ class Quadrature:
         for axis in range(corners.shape[2]):
             # From one corner, so that a facet on the plane x = c has points with exactly x = c.
             start = corners[:, :1, axis]
-            variables[SPACE[axis]] = start + (corners[:, 1:, axis] - start) @ self._points[:, 1:].T
+            variables[SPACE[axis]] = start + (corners[:, 1:, axis] - start) @ self._spans
         return variables
 
 

@@ -9,7 +9,15 @@ from numpy.polynomial import legendre
 
 def modes_at(count: int, s: Any) -> np.ndarray:
     """The first ``count`` polynomials at the points s, shaped (points, count)."""
-    return legendre.legvander(2 * np.asarray(s) - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1)
+    return (2 * np.asarray(s, dtype=float)[..., None] - 1) ** np.arange(count) @ _by_powers(count)
+
+
+@cache
+def _by_powers(count: int) -> np.ndarray:
+    table = np.zeros((count, count))
+    for degree in range(count):
+        table[: degree + 1, degree] = legendre.leg2poly(np.eye(degree + 1)[degree])
+    return table * np.sqrt(2 * np.arange(count) + 1)
 
 
 @cache

@@ -5,12 +5,15 @@ next run or finishes an earlier one.
 """
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from mpi4py import MPI
 
+import numpy as np
+
 from dwr_fenicsx.grid.grid import Grid
-from dwr_fenicsx.grid.slab import Run
+from dwr_fenicsx.grid.slab import Run, Slab
 
 PAUSED = "paused"
 """Passed on instead of a value: the rest of the sweep is left undone."""
@@ -26,7 +29,8 @@ class Sweep(Protocol):
     def advance(self, i: int, carried: Any) -> Any:
         """From what the run before passed on (None at first), return what to pass on."""
 
-    def finish(self, i: int) -> None: ...
+    def finish(self, i: int) -> bool:
+        """False if paused."""
 
 
 class Post:
@@ -77,6 +81,13 @@ def paused(grid: Grid) -> bool:
     return wanted if grid.group.size == 1 else bool(grid.group.allreduce(wanted, MPI.LOR))
 
 
+def remaining(grid: Grid, runs: list[Run], done: Callable[[Slab], bool]) -> list[Run]:
+    """The runs from the last one that is done: it has the value to go on from. Collective."""
+    undone = np.array([grid.owns(run[0]) and not all(map(done, run)) for run in runs] + [True])
+    grid.comm.Allreduce(MPI.IN_PLACE, undone, MPI.LOR)
+    return runs[max(int(undone.argmax()) - 1, 0) :]
+
+
 def run_pipeline(grid: Grid, runs: list[Run], sweep: Sweep, post: Post) -> bool:
     """Take every run through the three stages; False if paused. Collective.
 
@@ -85,7 +96,7 @@ def run_pipeline(grid: Grid, runs: list[Run], sweep: Sweep, post: Post) -> bool:
     own = [i for i, run in enumerate(runs) if grid.owns(run[0])]
     unprepared, unfinished = deque(own), deque[int]()
     carried: Any = None
-    stopped = False
+    stopped, whole = False, True
     for position, i in enumerate(own):
         if unprepared and unprepared[0] == i and not stopped:
             sweep.prepare(unprepared.popleft())
@@ -93,7 +104,7 @@ def run_pipeline(grid: Grid, runs: list[Run], sweep: Sweep, post: Post) -> bool:
             if unprepared and len(own) - len(unprepared) <= position + 1:
                 sweep.prepare(unprepared.popleft())
             elif unfinished:
-                sweep.finish(unfinished.popleft())
+                whole &= sweep.finish(unfinished.popleft())
             else:
                 break
         if post.crosses(i):
@@ -105,9 +116,9 @@ def run_pipeline(grid: Grid, runs: list[Run], sweep: Sweep, post: Post) -> bool:
         if not stopped:
             unfinished.append(i)
         while len(unfinished) > (_BACKLOG if grid.layout.groups > 1 else 0):
-            sweep.finish(unfinished.popleft())
+            whole &= sweep.finish(unfinished.popleft())
     for i in unfinished:
-        sweep.finish(i)
+        whole &= sweep.finish(i)
     post.flush()
     with grid.timing("waiting"):
-        return not grid.comm.allreduce(stopped, MPI.LOR)
+        return not grid.comm.allreduce(stopped or not whole, MPI.LOR)

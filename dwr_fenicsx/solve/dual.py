@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dwr_fenicsx.grid.legendre import ends
-from dwr_fenicsx.grid.pipeline import PAUSED, Post, paused, run_pipeline
+from dwr_fenicsx.grid.pipeline import PAUSED, Post, paused, remaining, run_pipeline
 from dwr_fenicsx.grid.slab import Run, Slab, batches, runs_of
 from dwr_fenicsx.solve import coupling
 from dwr_fenicsx.solve.coupling import Handover
@@ -27,6 +27,7 @@ def sweep_backwards(grid: SolverGrid, scale: float, estimator: Estimator) -> boo
     False if paused. A slab that has indicators is done, and needs only its "dual start".
     """
     runs = runs_of([slab for slab in grid.slabs if grid.model.felt(slab)])[::-1]
+    runs = remaining(grid, runs, lambda slab: "indicators" in slab.arrays)
     post = Post(grid, runs)
     return run_pipeline(grid, runs, _BackwardSweep(grid, runs, post, scale, estimator), post)
 
@@ -37,7 +38,8 @@ class _BackwardSweep:
     ) -> None:
         self._grid, self._model, self._runs, self._post = grid, grid.model, runs, post
         self._scale, self._estimator = scale, estimator
-        self._done = np.cumsum([0, *map(len, runs)])
+        skipped = sum(map(grid.model.felt, grid.slabs)) - sum(map(len, runs))
+        self._done = np.cumsum([skipped, *map(len, runs)])
         # Estimates wait until the neighbour has its value, unless nobody is waiting for it.
         self._defers = grid.layout.groups > 1 and not grid.model.equation.operator_varies
 
@@ -108,7 +110,11 @@ class _BackwardSweep:
             if not self._grid.keep_dual:
                 del slab.arrays["dual"]
 
-    def finish(self, i: int) -> None:
-        for batch in batches(self._runs[i]) if self._defers else ():
-            self._estimate(operators(self._grid, batch[0]), batch, self._runs[i])
+    def finish(self, i: int) -> bool:
+        run = self._runs[i]
+        for number, batch in enumerate(batches([s for s in run if "dual load" in s.arrays])):
+            if number and paused(self._grid):
+                return False
+            self._estimate(operators(self._grid, batch[0]), batch, run)
             self._post.push()
+        return True

@@ -47,7 +47,7 @@ def compile_forms(comm: MPI.Comm, forms: dict[str, ufl.Form]) -> dict[str, Compi
 
 
 def _build(forms: list[ufl.Form], folder: Path) -> Any:
-    flags = ["-O2", "-g0", "-fno-math-errno", *(["-march=native"] if _processor() else [])]
+    flags = ["-O2", "-g0", "-w", "-fno-math-errno", *(["-march=native"] if _processor() else [])]
     return ffcx.codegeneration.jit.compile_forms(
         forms, {"scalar_type": "float64"}, cache_dir=folder, cffi_extra_compile_args=flags
     )

@@ -26,6 +26,7 @@ class Recipe:
     tolerance: float
     options: Mapping[str, Any]
     coarse: Any = None
+    dimension: int = 2
 
 
 class LinearSolver:
@@ -50,7 +51,7 @@ class LinearSolver:
             ksp.pc.setType("python")
             ksp.pc.setPythonContext(shell)
         elif recipe.method == "direct":
-            options = _factorisation(self._matrix, recipe.symmetric)
+            options = _factorisation(self._matrix, recipe)
         elif recipe.method == "jacobi":
             options = {"ksp_type": "cg", "pc_type": "jacobi"}
         else:
@@ -63,7 +64,7 @@ class LinearSolver:
         try:
             ksp.setFromOptions()
             ksp.setUp()
-            ksp.pc.setUpOnBlocks() if hasattr(ksp.pc, "setUpOnBlocks") else None
+            ksp.pc.setUpOnBlocks()  # while the options of the inner solvers are still there
         except PETSc.Error as error:
             raise RunError(f"PETSc could not set up the solver: {_summary(error)}") from None
         finally:
@@ -110,13 +111,14 @@ def _summary(error: Exception) -> str:
     return " ".join(lines)
 
 
-def _factorisation(matrix: Any, symmetric: bool) -> dict[str, Any]:
-    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky" if symmetric else "lu"}
+def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
+    options = {"ksp_type": "preonly", "pc_type": "cholesky" if recipe.symmetric else "lu"}
     large = matrix.size[0] >= _MUMPS_FROM and PETSc.Sys.hasExternalPackage("mumps")
     if large or matrix.comm.size > 1:
         return options | {
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_14": 100,  # room for pivoting
+            "mat_mumps_icntl_7": 2 if recipe.dimension < 3 else 7,  # in 2D, a cheap ordering pays
         }
     return options | {
         "pc_type": "lu",

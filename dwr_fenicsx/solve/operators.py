@@ -167,7 +167,8 @@ class Operators:
             coarse = self.live.once((space, "coarse"), partial(self._from_linear, space)).petsc
         # The dual only weights a residual, so it needs fewer digits.
         tolerance = model.solver_tolerance * (100 if unknown == "dual" else 1)
-        return Recipe(method, model.equation.symmetric, tolerance, model.case.solver.petsc, coarse)
+        options = model.case.solver.petsc
+        return Recipe(method, model.equation.symmetric, tolerance, options, coarse, model.dimension)
 
     def _from_linear(self, space: Space) -> Matrix:
         matrix: Any = self.interpolation(self.live.space(1), space).petsc.copy()

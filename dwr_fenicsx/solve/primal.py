@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dwr_fenicsx.grid.legendre import ends
-from dwr_fenicsx.grid.pipeline import PAUSED, Post, paused, run_pipeline
+from dwr_fenicsx.grid.pipeline import PAUSED, Post, paused, remaining, run_pipeline
 from dwr_fenicsx.grid.slab import Run, Slab, batches, runs_of
 from dwr_fenicsx.grid.transfer import Transfer, outline
 from dwr_fenicsx.solve import coupling
@@ -29,7 +29,11 @@ _OUTLINES = 1
 
 def sweep_forwards(grid: SolverGrid) -> bool:
     """False if paused. Slabs that hold a solution are not solved again. Collective."""
-    runs = runs_of(grid.slabs)
+
+    def done(slab: Slab) -> bool:
+        return ("density" if in_window(grid.model, slab) else "primal") in slab.arrays
+
+    runs = remaining(grid, runs_of(grid.slabs), done)
     post = Post(grid, runs)
     return run_pipeline(grid, runs, _ForwardSweep(grid, runs, post), post)
 
@@ -45,7 +49,7 @@ class _ForwardSweep:
         self._grid, self._model, self._runs, self._post = grid, grid.model, runs, post
         self._announced: set[int] = set()
         self._informed: set[int] = {0}
-        self._done = np.cumsum([0, *map(len, runs)])
+        self._done = np.cumsum([len(grid.slabs) - sum(map(len, runs)), *map(len, runs)])
 
     def _unknowns(self, slab: Slab) -> list[Unknown]:
         reference = self._model.needs_reference and self._model.felt(slab)
@@ -148,40 +152,39 @@ class _ForwardSweep:
         """Solve one slab. ``before`` has the value before it, and its load if it is ``first``."""
         model, level = self._model, ops.level(unknown)
         space, (start, end) = ops.space(level), ends(level.modes)
-        needs_reaction = (
-            unknown == "primal" and model.goal.type == "flux" and in_window(model, slab)
-        )
         if unknown == "primal":
             slab.sums["dofs"] = space.size * level.modes
-        if unknown not in slab.arrays or needs_reaction:
-            if unknown == "primal":
-                moments, values = slab.arrays["moments"], slab.arrays["boundary"]
-            else:
-                with self._grid.timing("data"):
-                    moments = load_moments(ops, level, [slab])[0]
-                    values = dirichlet_values(ops, level, [slab])[0]
-            load, products = space.assemble(moments), ops.products(unknown, slab)
-            if before is not None:
-                brought = before.load if slab is first else ops.mass(unknown, slab)(before.value)
-                load += start[:, None] * brought
-        if unknown not in slab.arrays:
-            solution, guess = np.zeros_like(load), np.zeros_like(load)
-            solution[:, ops.fixed(space)] = values
-            guess[:1] = 0 if before is None else before.value
-            solution += ops.solver(unknown, slab).solve(load - applied(products, solution), guess)
-            slab.arrays[unknown] = solution
-        solution = slab.arrays[unknown]
-        if needs_reaction:
+        if unknown in slab.arrays:
+            return Handover(end[None] @ slab.arrays[unknown], np.zeros(0))
+        if unknown == "primal":
+            moments, values = slab.arrays["moments"], slab.arrays["boundary"]
+        else:
+            with self._grid.timing("data"):
+                moments = load_moments(ops, level, [slab])[0]
+                values = dirichlet_values(ops, level, [slab])[0]
+        load, products = space.assemble(moments), ops.products(unknown, slab)
+        solution, guess = np.zeros_like(load), np.zeros_like(load)
+        if before is not None:
+            brought = before.load if slab is first else ops.mass(unknown, slab)(before.value)
+            load += start[:, None] * brought
+            guess[:1] = before.value
+        solution[:, ops.fixed(space)] = values
+        solution += ops.solver(unknown, slab).solve(load - applied(products, solution), guess)
+        slab.arrays[unknown] = solution
+        if unknown == "primal" and model.goal.type == "flux" and in_window(model, slab):
             terms = (load - applied(products, solution)) * flux_test(ops, level, slab)
             slab.sums["reaction"] = float(terms.sum())
             slab.sums["reaction magnitude"] = float(np.abs(terms).sum())
         return Handover(end[None] @ solution, np.zeros(0))
 
-    def finish(self, i: int) -> None:
+    def finish(self, i: int) -> bool:
         model, grid = self._model, self._grid
         run = [s for s in self._runs[i] if in_window(model, s) and "density" not in s.arrays]
-        for batch in batches(run):
+        for number, batch in enumerate(batches(run)):
+            if number and paused(grid):
+                return False
             ops = operators(grid, batch[0])
             with grid.timing("goal"):
                 _MEASURES[model.goal.type](ops, batch)
             self._post.push()
+        return True

@@ -60,7 +60,7 @@ class Coupled:
 
 
 class _Triangular:
-    """Preconditions D x M + tau I x A by L x M + tau I x A, where D = L U and U has a unit diagonal.
+    """Preconditions D x M + tau I x A by L x M + tau I x A, where D = L U with a unit U.
 
     That is exact for stiff modes and off by a nilpotent matrix for slow ones, so the number of
     iterations hardly depends on the mesh or the step. Each diagonal block takes a multigrid cycle.

@@ -6,7 +6,7 @@ peaks need points chosen cell by cell, so their UFL is evaluated through these g
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -57,7 +57,7 @@ class Node:
     """One scalar expression. Equal expressions are the same object."""
 
     __slots__ = ("__weakref__", "args", "op", "value", "variables")
-    _known: "WeakValueDictionary[tuple[Any, ...], Node]" = WeakValueDictionary()
+    _known: ClassVar["WeakValueDictionary[tuple[Any, ...], Node]"] = WeakValueDictionary()
     op: str
     args: tuple["Node", ...]
     value: Any
