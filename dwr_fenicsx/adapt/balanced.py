@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.adapt.estimate import Estimate
+from dwr_fenicsx.adapt.estimate import CANCELLATION, Estimate
 from dwr_fenicsx.adapt.marks import CellMarks, Marks
 from dwr_fenicsx.grid.slab import runs_of
 from dwr_fenicsx.solve.model import SolverGrid
@@ -40,7 +40,10 @@ class Forecast:
         self._splits = _SPLITS[: 1 if model.stationary else None]
         # The sums have signs, and only what is left of them has to fall.
         by_slab, spread = estimate.by_slab[:felt], estimate.spread_by_slab.sum()
-        time = min(estimate.time_bound / estimate.bound, 1.0) if spread else 1.0
+        whole = estimate.bound
+        if self._power == 2:  # there the bound is the norm itself, not the sum of its parts
+            whole = estimate.time_bound + max(abs(estimate.space), CANCELLATION * spread)
+        time = min(estimate.time_bound / whole, 1.0) if spread else 1.0
         time = min(max(time, 0.01), 0.99) if by_slab.any() else 0.0
         self._time = time * by_slab / (by_slab.sum() or 1.0)
         self.weight = (1 - time) / (spread or 1.0)
