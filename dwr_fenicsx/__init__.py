@@ -18,6 +18,7 @@ _HOMES = {
     "problem.settings": ["Adapt", "Discretisation", "Output", "Solver", "Storage"],
     "case.load": ["load_case"],
     "adapt.steps": ["create_grid", "solve_primal", "solve_dual", "estimate", "mark", "refine"],
+    "grid.fields": ["solution"],
     "runner": ["run"],
     "result": ["Result", "load_result"],
     "plots": ["plot_convergence", "plot_effectivity", "plot_fields", "plot_slabs"],

@@ -5,7 +5,7 @@ Each function draws into ``figure`` if one is given, such as ``pyplot.figure()``
 
 from collections.abc import Sequence
 from io import BytesIO
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -25,13 +25,17 @@ if TYPE_CHECKING:
 class _ShownFigure(Figure):
     """A figure that Jupyter shows even though pyplot does not know it."""
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """By default at a resolution for print, which the coloured fields need in a PDF too."""
+        super().savefig(*arguments, **{"dpi": 200} | options)
+
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := BytesIO(), format="png", dpi=100, bbox_inches="tight")
         return buffer.getvalue()
 
 
 def _figure(given: Figure | None, width: float, height: float) -> Figure:
-    return given or _ShownFigure(figsize=(width, height), dpi=150, layout="constrained")
+    return given or _ShownFigure(figsize=(width, height), layout="constrained")
 
 
 def _loops(source: Result | Sequence[Loop]) -> Sequence[Loop]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.output.timeline import SlabLike, slab_edges, slabs_at
@@ -28,10 +28,10 @@ def draw_convergence(axes: Axes, loops: Sequence[Loop]) -> None:
     dofs = [loop.dofs for loop in loops]
     sizes = {field: np.abs(_column(loops, field)) for field, *_ in _CURVES}
     for field, label, colour, style in _CURVES:
-        # A part that never reaches a thousandth of the estimate would only stretch the axis.
-        floor = 1e-3 * sizes["estimate"] if field.startswith("estimate_") else 0
+        # A part far below the estimate would only stretch the axis.
+        floor = sizes["estimate"] / 50 if field.startswith("estimate_") else 0
         if (sizes[field] > floor).any():
-            shown = np.where(sizes[field] > floor / 10, sizes[field], np.nan)
+            shown = np.where(sizes[field] > floor, sizes[field], np.nan)
             axes.plot(dofs, shown, style, color=colour, label=label, markersize=4, linewidth=1.2)
     if axes.lines:
         if loops[-1].tolerance:
@@ -106,14 +106,13 @@ def _logarithmic(axes: Axes, which: str) -> None:
             axes.set(**{f"{name}lim": (low / 2, high * 2)})
         # matplotlib's own labels need its slow parser for mathematics.
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=9))
-        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+        plain = low >= 2e-3 and high <= 5e4
+        axis.set_major_formatter(StrMethodFormatter("{x:,g}") if plain else _power_of_ten)
         axis.set_minor_formatter(NullFormatter())
     axes.minorticks_off()
 
 
 def _power_of_ten(value: float, position: int | None) -> str:
-    if 0.01 <= value <= 1000:
-        return f"{value:g}"
     digit, _, exponent = f"{value:.0e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if digit == "1" else f"{digit}·{power}"

@@ -47,6 +47,16 @@ class Frame:
         size = np.ptp(self.bounds, axis=0)
         return 0.62 if self.dimension == 1 else float(np.clip(size[1] / size[0], 0.25, 2))
 
+    @property
+    def dual_reach(self) -> float:
+        """Where the colours of a plane dual end: below a peak, as at a point, that hides all else."""
+        sizes, corners = np.abs(self.arrays.get("dual", [])), self.arrays["corners"]
+        if not sizes.any() or self.dimension == 1:
+            return float(sizes.max(initial=0))
+        areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+        bulk = np.quantile(sizes.max(axis=1), 0.99, weights=areas, method="inverted_cdf")
+        return float(np.clip(2 * bulk, sizes.max() / 10, sizes.max()))
+
 
 def packed(frame: Frame) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A frame's plain facts, and its arrays as 16-bit steps within the ``ranges`` among those."""

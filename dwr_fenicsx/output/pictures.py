@@ -62,11 +62,13 @@ def _draw_surface(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> 
     nodes, small = lattice(2, 1 if field == "indicators" else frame.steps)
     triangles = (small + len(nodes) * np.arange(len(corners))[:, None, None]).reshape(-1, 3)
     norm: Normalize = Normalize(values.min(), values.max())
+    clipped = False
     if field == "indicators":
         norm = LogNorm(10 ** (values.max() - DECADES), 10 ** values.max())
         values = np.repeat(10**values, 3)
     elif field == "dual":
-        norm = Normalize(-(reach := np.abs(values).max() or 1), reach)
+        reach = frame.dual_reach or 1
+        norm, clipped = Normalize(-reach, reach), np.abs(values).max() > reach
     x, y = (nodes @ corners).reshape(-1, 2).T
     # As an image: PDF viewers are slow on thousands of shaded triangles, and show their seams.
     surface = axes.tripcolor(
@@ -77,4 +79,5 @@ def _draw_surface(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> 
         norm=norm,
         rasterized=True,
     )
-    axes.figure.colorbar(surface, cax=axes.inset_axes((1.04, 0, 0.045, 1)))
+    bar = axes.inset_axes((1.04, 0, 0.045, 1))
+    axes.figure.colorbar(surface, cax=bar, extend="both" if clipped else "neither")

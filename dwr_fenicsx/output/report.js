@@ -38,7 +38,10 @@ function scaleOf(field, frame) {
   const ranges = frames.flatMap((each) => each.ranges[field] ?? []);
   const low = Math.min(...ranges), high = Math.max(...ranges), reach = Math.max(-low, high);
   if (field === "indicators") return [high - data.decades, high];
-  if (field === "dual" && FLAT) return [-reach, reach];
+  if (field === "dual" && FLAT) {
+    const end = Math.max(...frames.map((each) => each.dualReach));
+    return [-end, end];
+  }
   return high - low > 1e-12 * reach ? [low, high] : [low - (reach || 1), high + (reach || 1)];
 }
 

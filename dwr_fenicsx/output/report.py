@@ -129,10 +129,7 @@ def _fields(history: History, frames: Sequence[Frame]) -> list[str]:
             steps: [array.tolist() for array in lattice(dimension, steps)]
             for steps in {1, *(frame.steps for frame in frames)}
         },
-        "frames": [
-            facts | {"arrays": {k: b64encode(v.tobytes()).decode() for k, v in arrays.items()}}
-            for facts, arrays in map(packed, frames)
-        ],
+        "frames": [_embedded(frame) for frame in frames],
     }
     titles = TITLES | ({"mesh": "mesh: cell size"} if dimension == 1 else {})
     panels = "".join(
@@ -154,6 +151,12 @@ def _fields(history: History, frames: Sequence[Frame]) -> list[str]:
         json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         f"</script>\n<script>\n{_resource('report.js')}</script>",
     ]
+
+
+def _embedded(frame: Frame) -> dict[str, object]:
+    facts, arrays = packed(frame)
+    texts = {name: b64encode(array.tobytes()).decode() for name, array in arrays.items()}
+    return facts | {"arrays": texts, "dualReach": float(f"{frame.dual_reach:.2g}")}
 
 
 def _provenance(record: Record) -> str:

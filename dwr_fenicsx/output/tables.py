@@ -86,7 +86,7 @@ def as_html(history: History) -> str:
 def html_summary(history: History) -> str:
     """The answer above the table, for a notebook."""
     lines = [
-        html_text(history.title or history.name),
+        *([html_text(history.title)] if history.title else []),
         f"<strong>{html_text(answer(history))}</strong> {', '.join(particulars(history))}",
         html_text(verdict(history)),
         *(f"<em>{html_text(note)}</em>" for note in history.notes),
