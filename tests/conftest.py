@@ -69,3 +69,34 @@ def mpirun(tmp_path):
         return done
 
     return call
+
+
+@pytest.fixture
+def run_case(tmp_path):
+    """``run_case(text, "adapt.tolerance=1e-3")`` runs a case file's text here; gives its Result."""
+    import dwr_fenicsx as dwr
+
+    def call(text, *overrides):
+        path = tmp_path / "case.toml"
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
+        return dwr.run(dwr.load_case(path, overrides))
+
+    return call
+
+
+@pytest.fixture
+def meets(run_case):
+    """``meets(exact, text, *overrides)`` holds a run to its promise, and gives its Result."""
+
+    def call(exact, text, *overrides, loops=14):
+        result = run_case(text, "adapt.max_dofs=3e5", f"adapt.max_loops={loops}", *overrides)
+        for loop in result.loops:
+            error, sizes = exact - loop.value, f"{loop.slabs} slabs, {loop.dofs} unknowns"
+            print(f"{sizes}: error {error:.2e}, estimate {loop.estimate:.2e} of {loop.bound:.2e}")
+        tolerance = result.loops[-1].tolerance
+        assert result.status == "converged", result.reason
+        assert abs(exact - result.value) <= tolerance
+        assert abs(exact - result.corrected) <= 0.3 * tolerance
+        return result
+
+    return call

@@ -26,6 +26,8 @@ class Estimate:
     space: float
     data: float
     bound: float
+    time_bound: float
+    """The part of the bound that shorter slabs cure."""
     dofs: int
     size: float
     """What a relative tolerance is relative to."""
@@ -43,10 +45,6 @@ class Estimate:
     def effectivity(self) -> float | None:
         return self.total / self.error if self.error else None
 
-    @property
-    def time_bound(self) -> float:
-        return max(abs(self.time), CANCELLATION * float(self.by_slab.sum()))
-
 
 def summarise(grid: SolverGrid) -> Estimate:
     """Collective."""
@@ -55,8 +53,9 @@ def summarise(grid: SolverGrid) -> Estimate:
         raise RunError("the error estimate is not finite: the solution may have overflowed")
     time, space, data = (float(sums[name].sum()) for name in ("time", "space", "data"))
     by_slab = np.abs(sums["time"]) + np.abs(sums["pace"])
-    bound = max(abs(time), CANCELLATION * by_slab.sum()) + abs(data) + abs(goal.doubt)
-    bound += max(abs(space), CANCELLATION * sums["spread"].sum())
+    in_time, in_data = max(abs(time), CANCELLATION * by_slab.sum()), abs(data) + abs(goal.doubt)
+    bound = in_time + in_data + max(abs(space), CANCELLATION * sums["spread"].sum())
+    in_time += min(in_data, np.abs(sums["pace"]).sum())
     if grid.model.goal.type == "l2_error":
         computed = grid.model.needs_reference
         bound = max(goal.value, abs(time + space + data)) if computed else goal.value
@@ -67,6 +66,7 @@ def summarise(grid: SolverGrid) -> Estimate:
         space=space,
         data=data,
         bound=float(bound),
+        time_bound=float(in_time),
         dofs=round(sums["dofs"].sum()),
         size=goal.size,
         magnitude=goal.magnitude,

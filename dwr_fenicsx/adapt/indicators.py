@@ -71,23 +71,26 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
     coarse = ops.interpolation(high, low)(dual[:modes])
     discrete = ops.raised(coarse, model.low)
     weight = dual[:modes] - discrete
-    time, space, cells = _known_error(ops, state)
+    time, known, cells = _known_error(ops, state)
+    # What no cell accounts for is the quadrature error of the boundary values.
+    space = float(cells.sum()) if model.equation.dirichlet is not ZERO else known
+    boundary = known - space
     time += np.vdot(residual[modes:], dual[modes:])
     space += np.vdot(residual[:modes], weight)
-    data = np.vdot(residual[:modes], discrete) - slab.sums.get("reaction", 0.0)
+    data = np.vdot(residual[:modes], discrete) - slab.sums.get("reaction", 0.0) + boundary
 
     coefficients = ops.coefficients(slab)
     cells += np.einsum("mcb,mcb->c", state.moments[:modes], high.on_cells(weight))
     cells += _cell_form(ops, "residual", coefficients.high, state, weight)
     quadrature, pace = _quadrature_error(ops, state, coarse, cells)
     cells += quadrature
+    pace += boundary * model.equation.dirichlet.varies_in_time
     if not model.coefficients_exact:
         cells += _cell_form(ops, "energy", _coefficient_error(ops, slab), state, discrete)
     if "doubt" in slab.arrays:
-        value, extent = slab.arrays["doubt"]
-        doubt = goal.scale * (value - extent * goal.value * (model.goal.type == "mean"))
-        cells += np.copysign(doubt, cells)
-        pace += doubt.sum() * (model.integrand * (model.region or 1.0)).varies_in_time
+        in_space, in_time = goal.doubts(slab)
+        cells += np.copysign(in_space, cells)
+        pace += in_time
     slab.arrays["indicators"] = cells
     slab.sums.update(time=float(time), space=float(space), data=float(data), pace=float(pace))
     slab.sums["spread"] = float(np.abs(cells).sum())

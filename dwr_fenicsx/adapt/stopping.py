@@ -1,17 +1,20 @@
 """When a run is done."""
 
+from dwr_fenicsx.adapt import trust
 from dwr_fenicsx.adapt.estimate import Estimate
 from dwr_fenicsx.history import Loop, Status
 from dwr_fenicsx.solve.model import Model
 
 DEFAULT_RELATIVE_TOLERANCE = 0.01
-SAFETY = 0.7
-"""An estimate must be below this share of the tolerance."""
 AIM = 0.85
 """The last loop aims at this share of what would do: just missing it costs a whole loop."""
 CONFIRMING = 0.6
 """A loop that has to confirm the last one aims at most at this share of its bound."""
+DOUBTING = 0.03
+"""And at least at this share, where the estimate keeps missing much of the error."""
 ROUNDING = 1e-13
+_CHEAP, _COSTLY = 20_000, 1_000_000
+"""Unknowns up to which it is worth trying on, and from which a run must show progress."""
 
 
 def tolerance(model: Model, found: Estimate, loops: list[Loop]) -> float | None:
@@ -29,21 +32,16 @@ def tolerance(model: Model, found: Estimate, loops: list[Loop]) -> float | None:
     return max(given, default=None)
 
 
-def _knows_error(model: Model) -> bool:
-    return model.goal.type == "l2_error" and not model.needs_reference
-
-
-def _allowed(model: Model, loop: Loop) -> float:
-    return (loop.tolerance or 0.0) * (1 if _knows_error(model) else SAFETY)
-
-
-def target(model: Model, loop: Loop) -> float | None:
+def target(model: Model, loops: list[Loop]) -> float | None:
     """The bound that refinement should aim at."""
-    if not loop.tolerance:
+    loops = loops if isinstance(loops, list) else [loops]
+    last = loops[-1]
+    if not last.tolerance:
         return None
-    return min(
-        AIM * _allowed(model, loop), loop.bound * (AIM if _knows_error(model) else CONFIRMING)
-    )
+    share = AIM if trust.knows_error(model) else CONFIRMING
+    if len(loops) > 2 and all(map(_misses_much, (loops, loops[:-1]))):
+        share = min(max(0.5 * _unseen_limit(last) / trust.unseen(loops), DOUBTING), share)
+    return min(AIM * trust.allowed(model, loops), share * last.bound)
 
 
 def verdict(model: Model, found: Estimate, loops: list[Loop]) -> tuple[Status, str]:
@@ -57,30 +55,46 @@ def verdict(model: Model, found: Estimate, loops: list[Loop]) -> tuple[Status, s
     if settings.loops is None and last.loop >= settings.max_loops:
         return "limit", f"adapt.max_loops = {settings.max_loops} is reached"
     if last.tolerance is not None and len(loops) > 2:
-        recent = loops[-3:]
-        lost = all(abs(loop.corrected or 0.0) <= loop.bound for loop in recent)
-        if (
-            lost
-            and last.corrected is not None
-            and settings.tolerance is None
-            and last.bound < 1e-4 * found.magnitude
-        ):
-            return (
-                "limit",
-                "the value cannot be told from zero: give adapt.tolerance, an absolute one",
-            )
-        if max(loop.bound for loop in recent[1:]) < ROUNDING * found.magnitude:
+        if settings.tolerance is None and _looks_like_zero(found, loops):
+            return "limit", "the value cannot be told from zero: give adapt.tolerance"
+        if max(loop.bound for loop in loops[-2:]) < ROUNDING * found.magnitude:
             return "limit", "the error is down to rounding, which no refinement lowers"
+        if _stalled(loops):
+            return "limit", "the error no longer falls: the goal may be infinite, or too singular"
     return "running", ""
 
 
+def _unseen_limit(loop: Loop) -> float:
+    return (1 - trust.SAFETY) * (loop.tolerance or 0.0)
+
+
+def _misses_much(loops: list[Loop]) -> bool:
+    return trust.witness(loops) is not None and trust.unseen(loops) > loops[-1].bound / 2
+
+
 def _met(model: Model, loops: list[Loop]) -> bool:
-    """On a coarse grid an estimate can be small by accident, so the loop before must agree."""
+    """On a coarse grid an estimate can be small by accident, so an earlier loop must agree."""
     last = loops[-1]
-    if last.bound > _allowed(model, last) or _knows_error(model):
-        return last.bound <= _allowed(model, last)
-    if len(loops) == 1:
+    if last.bound > trust.allowed(model, loops):
         return False
-    if last.corrected is None or loops[-2].corrected is None:
+    if trust.knows_error(model):
         return True
-    return abs(last.corrected - loops[-2].corrected) <= (last.tolerance or 0.0)
+    agrees = trust.drift(loops) <= (last.tolerance or 0.0)
+    return agrees and trust.unseen(loops) <= _unseen_limit(last)
+
+
+def _looks_like_zero(found: Estimate, loops: list[Loop]) -> bool:
+    if any(loop.corrected is None or abs(loop.corrected) > loop.bound for loop in loops[-3:]):
+        return False
+    last = loops[-1]
+    enough = 1e-2 if last.dofs > _COSTLY else 1e-4 if last.dofs > _CHEAP else 1e-11
+    return last.bound < enough * found.magnitude
+
+
+def _stalled(loops: list[Loop]) -> bool:
+    """Whether many loops and a far larger grid have left the bound where it was."""
+    last = loops[-1]
+    level = [loop for loop in loops if 0.8 * last.bound < loop.bound < last.bound / 0.8]
+    if len(level) < 6 or level[-6:] != loops[-6:]:
+        return False
+    return last.dofs > max(_COSTLY, 100 * level[0].dofs) or last.dofs == level[-6].dofs

@@ -5,7 +5,7 @@ measure, or the squared norm of the solution), "magnitude" (the value without ca
 "doubt" (what a coarser rule changes), and the array "density".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -114,20 +114,28 @@ def measure_integral(ops: Operators, run: Run) -> None:
     order = model.high.space_rule + 1 + 2 * model.needs_reference
     found = _over_region(ops, run, model.high, slope, sums | truth, order)
     add_sums(run, found)
-    if _rule_is_exact(model):
+    in_space, in_time = _inexact(model)
+    if not in_space and not in_time:
         return
-    coarse = _over_region(ops, run, model.low, None, sums, order - 2)
-    doubts = np.stack([found[name] - coarse[name] for name in sums], axis=1)
+    between = replace(model.low, time_points=model.high.time_points)
+    middle = _over_region(ops, run, between, None, sums, order - 2) if in_space else found
+    coarse = _over_region(ops, run, model.low, None, sums, order - 2) if in_time else middle
+    steps = (found, middle), (middle, coarse)
+    doubts = np.stack([a[name] - b[name] for a, b in steps for name in sums], axis=1)
     for slab, doubt in zip(run, doubts, strict=True):
         slab.arrays["doubt"] = doubt
-        slab.sums["doubt"], slab.sums["extent doubt"] = map(float, doubt.sum(axis=1))
+        slab.sums["doubt"] = float(doubt[::2].sum())
+        slab.sums["extent doubt"] = float(doubt[1::2].sum())
 
 
-def _rule_is_exact(model: Model) -> bool:
-    """Whether the goal is a low polynomial on a region that has flat sides and stands still."""
+def _inexact(model: Model) -> tuple[bool, bool]:
+    """Whether the goal's rule errs in space, and in time. Low polynomials on flat sides do not."""
     integrand, region = model.integrand * model.equation.chart.volume, model.region or ONE
-    flat = all(map(is_plane, features((region,), True).levels)) and not region.varies_in_time
-    return flat and degree(integrand, ["u"]) <= 1 and degree(integrand, [*SPACE, "t"]) <= 2
+    linear = degree(integrand, ["u"]) <= 1
+    flat = all(map(is_plane, features((region,), True).levels))
+    simple = linear and degree(integrand, ["t"]) <= 2 and not region.varies_in_time
+    over_time = not model.stationary and model.goal.at is None
+    return not (linear and flat and degree(integrand, SPACE) <= 2), over_time and not simple
 
 
 def measure_point(ops: Operators, run: Run) -> None:
@@ -180,6 +188,13 @@ class GoalValue:
     """What a relative tolerance is relative to."""
     magnitude: float
     doubt: float
+    is_mean: bool = False
+
+    def doubts(self, slab: Slab) -> tuple[np.ndarray, float]:
+        """What a coarser rule changes in the value: one in space, by cell, and one in time."""
+        doubt = slab.arrays["doubt"]
+        in_space, in_time = self.scale * (doubt[::2] - doubt[1::2] * self.value * self.is_mean)
+        return in_space, float(in_time.sum())
 
 
 def goal_value(grid: SolverGrid) -> GoalValue:
@@ -201,6 +216,5 @@ def goal_value(grid: SolverGrid) -> GoalValue:
             raise InputError("goal.region", "misses the domain at every time that was sampled")
         scale, doubt = 1 / extent, doubt - extent_doubt * value / extent
     error = scale * (exact - value) if known else None
-    return GoalValue(
-        scale * value, error, scale, scale * abs(value), scale * magnitude, scale * doubt
-    )
+    value, magnitude, doubt = scale * value, scale * magnitude, scale * doubt
+    return GoalValue(value, error, scale, abs(value), magnitude, doubt, model.goal.type == "mean")

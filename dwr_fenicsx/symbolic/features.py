@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dwr_fenicsx.symbolic.calculus import degree
-from dwr_fenicsx.symbolic.graph import Node, ordered
+from dwr_fenicsx.symbolic.graph import Node, apply, ordered
 from dwr_fenicsx.symbolic.intervals import Interval, magnitude
 
 _STEEP = ("exp", "tanh", "erf", "cosh", "sin", "cos", "atan", "reciprocal")
@@ -42,8 +42,17 @@ def features(roots: tuple[Node, ...], in_space: bool) -> Features:
             levels.setdefault(node.args[0] - node.args[1], False)
         elif node.op in _STEEP:
             steep.append(node)
+        elif node.op == "power":
+            steep += _steep_power(*node.args)
     jumps = tuple(level for level, jump in levels.items() if jump)
     return Features(tuple(levels), jumps, tuple(steep))
+
+
+def _steep_power(base: Node, exponent: Node) -> list[Node]:
+    """A function that is as steep as the power, if that may have peaks."""
+    if exponent.op == "number" and abs(exponent.value) <= 16:
+        return [apply("reciprocal", base)] if exponent.value < 0 else []
+    return [apply("exp", exponent * apply("ln", apply("max", apply("abs", base), 1e-300)))]
 
 
 @lru_cache(maxsize=1024)

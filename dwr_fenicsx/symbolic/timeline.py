@@ -1,6 +1,7 @@
 """When expressions jump in time, and how finely time must be sampled to see their pulses."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,25 @@ def _changes(switch: Node, start: float, end: float) -> np.ndarray:
     return (left + right) / 2
 
 
+def _crossings(level: Node, start: float, end: float, box: Values) -> np.ndarray:
+    """The times at which a moving jump or kink enters the box, or leaves it."""
+
+    def side(t: Any) -> np.ndarray:
+        ((low, high),) = bounds([level], {**box, "t": t})
+        return (low > 0) * 1 - (high < 0)
+
+    cuts = np.linspace(start, end, 4097)[None]
+    for _ in range(9):
+        left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        before, after = side(left), side(right)
+        keep = (before != after) | (before != side((left, right)))
+        if keep.sum() > MAX_EVENTS:  # loose bounds
+            keep = before != after
+        left, right = left[keep][:MAX_EVENTS], right[keep][:MAX_EVENTS]
+        cuts = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 17)
+    return right[side(left) != side(right)]
+
+
 def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.ndarray:
     """Cuts of the interval such that one Gauss rule resolves the expressions between any two.
 
@@ -45,7 +65,10 @@ def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.n
     change: a peak that merely travels is left to the error estimate.
     """
     found = features(tuple(roots), False)
-    cuts = np.array([start, end])
+    moving = [level for level in found.levels if level.varies_in_space]
+    cuts = np.concatenate([[], *(_crossings(level, start, end, box) for level in moving)])
+    margin = 1e-8 * (end - start)
+    cuts = np.union1d([start, end], cuts[(cuts > start + margin) & (cuts < end - margin)])
     while found.steep and len(cuts) < MAX_PANELS:
         left, right = cuts[:-1], cuts[1:]
         inset = 1e-6 * (right - left)  # keeps jumps at the ends out
@@ -57,7 +80,7 @@ def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.n
         for node, whole, first, last in zip(found.steep, over, before, after, strict=True):
             split |= too_steep(node.op, (np.minimum(first[1], last[1]), whole[1]), 3.0)
             split |= too_steep(node.op, (whole[0], np.maximum(first[0], last[0])), 3.0)
-        split &= right - left > 1e-8 * (end - start)
+        split &= right - left > margin
         if not split.any():
             break
         cuts = np.union1d(cuts, (left + right)[split] / 2)
