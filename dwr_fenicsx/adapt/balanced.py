@@ -148,7 +148,7 @@ def _marks_at(grid: SolverGrid, forecast: Forecast, price: float) -> tuple[Marks
     for chosen in marks.cells:
         sizes = sum(np.abs(grid.slabs[number].arrays["indicators"]) for number in chosen.slabs)
         halvings = chosen.halvings if chosen.coarsen else chosen.halvings.clip(min=0)
-        left += forecast.error_after(forecast.weight * sizes, halvings).sum()
+        left += forecast.error_after(forecast.weight * np.asarray(sizes), halvings).sum()
     return marks, forecast.relative(grid.comm.allreduce(left), splits)
 
 

@@ -49,6 +49,11 @@ def staying(ghosts: bool) -> Any:
     return dolfinx.mesh.create_cell_partitioner(destinations, mode, 2)
 
 
+def count_before(comm: Any, count: int) -> int:
+    """The sum of the counts of the lower ranks. Collective."""
+    return comm.exscan(count) or 0
+
+
 def cell_vertices(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
     """The geometry nodes of each local cell, ghosts last."""
     geometry = mesh.geometry
@@ -67,7 +72,7 @@ class Refinement:
         self._planes, self._skew = planes, _SKEW[:dimension, :dimension]
         self._origin = np.array([known[0] for known in planes])
         self._mesh = create_mesh(comm, (points - self._origin) @ self._skew, cells)
-        first = comm.exscan(len(cells)) or 0
+        first = count_before(comm, len(cells))
         self.source = np.asarray(self._mesh.topology.original_cell_index) - first
         """For each cell, the cell passed in that it is a part of."""
 
@@ -120,7 +125,7 @@ class Refinement:
         mesh = self._mesh
         self._mesh, parents, _ = dolfinx.mesh.refine(mesh, edges, partitioner=None)
         # The parents are listed in the order in which the cells were made, not as now numbered.
-        first = mesh.comm.exscan(len(parents)) or 0
+        first = count_before(self.comm, len(parents))
         parents = parents[np.asarray(self._mesh.topology.original_cell_index) - first]
         self.source = self.source[parents]
         return parents
@@ -141,7 +146,7 @@ class Refinement:
 
 def _repeat(flags: np.ndarray, step: Callable[[], None]) -> None:
     raised = -1
-    while raised < (raised := np.count_nonzero(flags)):
+    while raised < (raised := int(np.count_nonzero(flags))):
         step()
 
 

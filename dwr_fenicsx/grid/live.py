@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.geometry.bisection import cell_vertices, create_mesh, staying
+from dwr_fenicsx.geometry.bisection import cell_vertices, count_before, create_mesh, staying
 from dwr_fenicsx.geometry.quadrature import Patches
 from dwr_fenicsx.geometry.simplices import ancestor_facets, facets_of
 from dwr_fenicsx.grid.mesh import Mesh, Part
@@ -26,7 +26,7 @@ class LiveMesh:
         ghosted = staying(ghosts=True) if comm.size > 1 else None
         self.mesh = create_mesh(comm, part.points, part.cells, ghosted)
         self.count = count = len(part.cells)
-        first = comm.exscan(count) or 0
+        first = count_before(comm, count)
         self.order = np.asarray(self.mesh.topology.original_cell_index)[:count] - first
         """For each owned cell, its row in the part."""
         self.roots = part.roots[self.order]

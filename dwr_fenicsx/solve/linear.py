@@ -74,6 +74,10 @@ class LinearSolver:
         return ksp
 
     @property
+    def method(self) -> Method:
+        return self._recipe.method
+
+    @property
     def iterations(self) -> int:
         return int(self._ksp.getIterationNumber())
 
@@ -112,7 +116,8 @@ def _summary(error: Exception) -> str:
 
 
 def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
-    options = {"ksp_type": "preonly", "pc_type": "cholesky" if recipe.symmetric else "lu"}
+    kind = "cholesky" if recipe.symmetric else "lu"
+    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": kind}
     large = matrix.size[0] >= _MUMPS_FROM and PETSc.Sys.hasExternalPackage("mumps")
     if large or matrix.comm.size > 1:
         return options | {

@@ -108,7 +108,8 @@ class Diagonalised:
     def __init__(self, products: Products, fixed: np.ndarray, recipe: Recipe) -> None:
         (table, mass), (steps, operator) = products
         values, vectors = np.linalg.eig(table)
-        columns, self._solvers = [], []
+        columns: list[np.ndarray] = []
+        self._solvers: list[tuple[slice, Coupled]] = []
         for value, vector in zip(values, vectors.T, strict=True):
             if value.imag < 0:
                 continue

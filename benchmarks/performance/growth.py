@@ -1,0 +1,94 @@
+"""How cost grows with the grid, and what coarsening and the form cache save."""
+
+import sys
+import tempfile
+
+import numpy as np
+
+from benchmarks.performance.processes import CONE, CUBE, probe, python, run, timed, typical
+from benchmarks.performance.text import table
+
+MOST_GROWTH = 1.3
+
+
+def _fixed_grids() -> str:
+    rows, sizes = [], ((40, 32), (400, 32), (40, 101))
+    runs = [
+        typical(CONE, [*_square(n), f"time.slabs={slabs}", "adapt.loops=1"], rounds=1)
+        for slabs, n in sizes
+    ]
+    figures = np.array([(r.loops[0]["dofs"], sum(r.phases.values()), r.megabytes) for r in runs])
+    for done, own in zip(runs, figures, strict=True):
+        loop, (unknowns, seconds, memory) = done.loops[0], own / figures[0]
+        if max(seconds, memory) > MOST_GROWTH * unknowns:
+            print(f"cost grows faster than {MOST_GROWTH} times the unknowns", file=sys.stderr)
+        sized = loop["slabs"], f"{loop['max_cells']:,}", f"{loop['dofs']:,} ({unknowns:.1f}×)"
+        rows.append([*sized, f"{own[1]:.1f} ({seconds:.1f}×)", f"{own[2]:.0f} ({memory:.1f}×)"])
+    return f"""\
+## Growth
+
+One loop of the cone on fixed grids of the unit square, without start-up. Time and memory should
+grow at most {MOST_GROWTH} times as fast as the unknowns.
+
+{table(["slabs", "cells", "unknowns", "seconds", "peak MB"], rows)}"""
+
+
+def _square(cells: int) -> list[str]:
+    return [f'mesh={{shape="box", lower=[0,0], upper=[1,1], cells=[{cells},{cells}]}}']
+
+
+def _multigrid() -> str:
+    rows = []
+    for r, p, sizes in ((0, 1, (8, 24)), (1, 2, (4, 10)), (2, 3, (3, 6))):
+        for n in sizes:
+            degrees = [f"discretisation.time_degree={r}", f"discretisation.space_degree={p}"]
+            grid = [f"mesh.cells=[{n},{n},{n}]", "time.slabs=2", "adapt.loops=1"]
+            found = probe("iterations", CUBE, [*degrees, *grid, "solver.method=amg"])
+            counts = (f"{count} ({size:,})" for size, count in found)
+            rows.append([f"dG({r}), P{p}", f"{6 * n**3:,}", *counts])
+    return f"""\
+Multigrid's iterations (and the unknowns of one slab) on `cone_3d`, to a relative residual of 1e-10
+for the primal and 1e-8 for the dual:
+
+{table(["scheme", "cells", "primal", "dual"], rows)}"""
+
+
+def _coarsening() -> str:
+    rows, error = [], 1e-3
+    for name, case in (
+        ("rotating_cone_strip", CONE),
+        ("rotating_cone", CONE.with_stem("rotating_cone")),
+    ):
+        unknowns = []
+        for flag in ("false", "true"):
+            loops = run(case, [f"adapt.tolerance={0.8 * error}", f"adapt.coarsen={flag}"]).loops
+            errors, dofs = np.log([(loop["error"], loop["dofs"]) for loop in loops[::-1]]).T
+            unknowns.append(np.exp(np.interp(np.log(error), errors, dofs)))
+        saved = 1 - unknowns[1] / unknowns[0]
+        rows.append([f"`{name}`", *(f"{count:,.0f}" for count in unknowns), f"{saved:.0%}"])
+    return f"""\
+## Coarsening
+
+The unknowns at a true error of {error:g}, interpolated between loops, with dG(0) and P1.
+
+{table(["example", "`adapt.coarsen = false`", "default", "saved"], rows)}"""
+
+
+def _start_up() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        first, second, edited = (
+            run(CONE, ["adapt.loops=1", *more], env={"DWR_FENICSX_CACHE": folder}).seconds
+            for more in ([], [], ["equation.diffusion=1.7"])
+        )
+    asked = (timed([*python(), "-m", "dwr_fenicsx", flag]) for flag in ("--help", "--version"))
+    help_, version = (done.seconds for done in asked)
+    return f"""\
+## Start-up
+
+One loop of the cone takes {first:.1f} s with an empty form cache, {second:.1f} s the second
+time, and {edited:.1f} s after a number in the case is changed.
+`--help` takes {help_:.2f} s, and `--version` {version:.2f} s."""
+
+
+def section() -> str:
+    return "\n\n".join([_fixed_grids(), _multigrid(), _coarsening(), _start_up()])

@@ -1,0 +1,102 @@
+"""Time to a tolerance on the paper's case, for each scheme, and where that time goes."""
+
+import tempfile
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from benchmarks.performance.processes import CONE, ROOT, Measured, probe, run, timed, typical
+from benchmarks.performance.text import table
+
+PICTURE = "images/performance.png"
+BASELINE = Measured(19, 300, "")
+BASELINE_ERROR, BASELINE_UNKNOWNS = 9.2e-4, 125_175
+SCHEMES = {"dG(0), P1": (0, 1, 9.2e-4), "dG(1), P2": (1, 2, 9.2e-4), "dG(2), P3": (2, 3, 9.2e-7)}
+
+
+def settings(name: str) -> list[str]:
+    r, p, tolerance = SCHEMES[name]
+    degrees = [f"discretisation.time_degree={r}", f"discretisation.space_degree={p}"]
+    return [*degrees, f"adapt.tolerance={tolerance}"]
+
+
+def race(binary: Path, parameters: Path) -> Measured:
+    with tempfile.TemporaryDirectory() as folder:
+        return timed([binary.resolve(), parameters.resolve()], folder)
+
+
+def _headline(runs: dict[str, Measured], peer: Measured) -> str:
+    rows = [
+        ["dwr-diffusion", "9.2e-04", "125,175", f"{peer.seconds:.1f}", round(peer.megabytes), ""]
+    ]
+    shares = []
+    for name, done in runs.items():
+        last = done.loops[-1]
+        figures = f"{last['error']:.1e}", f"{last['dofs']:,}", f"{done.seconds:.1f}"
+        rows.append([name, *figures, round(done.megabytes), f"{peer.seconds / done.seconds:.1f}"])
+        shares.append(f"{last['seconds'] / (last['seconds'] - done.loops[-2]['seconds']):.1f}")
+    source = "was timed here, once."
+    if peer is BASELINE:
+        source = (
+            "is **a stated baseline, not measured by this script**: a release build on\n"
+            "deal.II 9.4 took that long for the paper's Table 1. Times from different machines do\n"
+            "not compare; `--peer BINARY KoecherBruchhaeuser2d.prm` races it here."
+        )
+    return f"""\
+## Time to a tolerance
+
+The example `rotating_cone_strip`, which is what dwr-diffusion solves for the paper's Table 1. Whole
+processes on one rank, forms already compiled, no field output; the median of three runs.
+dwr-diffusion's row {source}
+
+{table(["scheme", "true error", "unknowns", "seconds", "MB", "times faster"], rows)}
+
+The whole runs, start-up included, cost {", ".join(shares)} times their last loops.
+
+![Error against unknowns and against seconds, adaptive and uniform]({PICTURE})"""
+
+
+def _draw(runs: dict[str, Measured], peer: Measured) -> None:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    for number, (name, adaptive) in enumerate(runs.items()):
+        limit = f"adapt.max_dofs={1.5e6}"
+        uniform = run(CONE, [*settings(name), "adapt.marking=uniform", limit])
+        for done, style, label in ((adaptive, "o-", name), (uniform, "s:", f"{name}, uniform")):
+            errors = [loop["error"] for loop in done.loops]
+            for axes, key in ((left, "dofs"), (right, "seconds")):
+                along = [loop[key] for loop in done.loops]
+                axes.loglog(along, errors, style, color=f"C{number}", label=label, markersize=4)
+    left.plot(BASELINE_UNKNOWNS, BASELINE_ERROR, "k*", markersize=11, label="dwr-diffusion")
+    right.plot(peer.seconds, BASELINE_ERROR, "k*", markersize=11)
+    left.set(xlabel="space-time unknowns", ylabel="true error")
+    right.set(xlabel="seconds since the start")
+    left.legend(fontsize="small")
+    figure.savefig(ROOT / "docs" / PICTURE, dpi=100)
+
+
+def _phases(runs: dict[str, Measured]) -> str:
+    first = next(iter(runs.values())).phases
+    rows = [
+        [phase, *(f"{done.phases[phase] / done.seconds:.0%}" for done in runs.values())]
+        for phase in sorted(first.keys() - {"waiting"}, key=lambda phase: -first[phase])
+    ]
+    rest = [1 - sum(done.phases.values()) / done.seconds for done in runs.values()]
+    rows.append(["start-up and the rest", *(f"{share:.0%}" for share in rest)])
+    found = [probe("python_share", CONE, settings(name)) for name in runs]
+    rows.append(["*Python itself, at most*", *(f"{own['share']:.0%}" for own in found)])
+    return f"""\
+## Where the time goes
+
+By the phases of result.json. Python's own share is spread over all of them. It is sampled by
+alarms, which Python cannot handle inside compiled code: one that is handled as promptly as in a
+pure Python loop (within {1e6 * found[0]["prompt"]:.0f} µs) counts as Python.
+That includes the many short calls to numpy, so it is an upper bound. It leaves out start-up.
+
+{table(["phase", *runs], rows)}"""
+
+
+def section(peer: Measured) -> str:
+    runs = {name: typical(CONE, settings(name)) for name in SCHEMES}
+    _draw(runs, peer)
+    return f"{_headline(runs, peer)}\n\n{_phases(runs)}"
