@@ -24,8 +24,8 @@ class Fineness:
     bend: tuple[float, float, float]
 
 
-COARSE = Fineness(span=4.0, bend=(1e-4, 0.02, 0.08))
-FINE = Fineness(span=2.5, bend=(1e-5, 0.006, 0.04))
+COARSE = Fineness(span=4.0, bend=(1e-3, 0.012, 0.08))
+FINE = Fineness(span=2.5, bend=(1e-4, 0.006, 0.04))
 
 
 @dataclass(frozen=True)
@@ -137,15 +137,31 @@ class Cutter:
         return np.abs(bends).max(axis=1) > allowed
 
     def _flattened(self, level: Node, pieces: Pieces) -> np.ndarray:
-        """Vertex values of the plane nearest to a curved level set, in the least-squares sense.
-
-        What it cuts off in excess, it lacks elsewhere; the interpolant would always err one way.
-        """
+        """Vertex values of a plane that cuts off as much of a piece as a curved level set does."""
         ends, bends = self._bends(level, pieces)
         vertices = ends.shape[1]
         fitted = ends + bends @ _nearest_linear(vertices)
         near = np.abs(ends).min(axis=1) <= np.ptp(ends, axis=1)
-        return np.where(near[:, None], fitted, ends)
+        fitted = np.where(near[:, None], fitted, ends)
+        cut = np.flatnonzero((fitted.min(axis=1) < 0) & (fitted.max(axis=1) > 0))
+        if len(cut):
+            fitted[cut] += self._mean_on_plane(level, pieces[cut], fitted[cut])[:, None]
+        return fitted
+
+    def _mean_on_plane(self, level: Node, pieces: Pieces, plane: np.ndarray) -> np.ndarray:
+        """In each piece, where the linear function with the vertex values ``plane`` is zero."""
+        count, vertices = plane.shape
+        tagged = np.concatenate([pieces.positions, plane[..., None]], axis=2)
+        parts = _clipped(Pieces(np.arange(count), tagged, np.ones(count)), plane)
+        heights = parts.corners[..., -1] / np.ptp(plane, axis=1)[parts.item, None]
+        on = np.abs(heights) < 1e-12
+        above = (on.sum(axis=1) == vertices - 1) & (heights.sum(axis=1) > 0)
+        parts, areas = parts[above], parts.share[above] / heights[above].sum(axis=1)
+        faces = parts.corners[on[above], :-1].reshape(-1, vertices - 1, tagged.shape[2] - 1)
+        points, weights = gauss_rule(vertices - 2, 2)
+        means = np.nan_to_num(self._at(level, pieces[parts.item], points @ faces) @ weights)
+        whole = np.bincount(parts.item, areas, count)
+        return np.bincount(parts.item, areas * means, count) / np.where(whole > 0, whole, 1)
 
 
 @cache

@@ -68,6 +68,7 @@ def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.n
     moving = [level for level in found.levels if level.varies_in_space]
     cuts = np.concatenate([[], *(_crossings(level, start, end, box) for level in moving)])
     margin = 1e-8 * (end - start)
+    cuts = np.append(cuts, cuts + margin)  # a lone cut between long panels may be passed over
     cuts = np.union1d([start, end], cuts[(cuts > start + margin) & (cuts < end - margin)])
     while found.steep and len(cuts) < MAX_PANELS:
         left, right = cuts[:-1], cuts[1:]
@@ -84,4 +85,13 @@ def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.n
         if not split.any():
             break
         cuts = np.union1d(cuts, (left + right)[split] / 2)
-    return cuts
+    return _with_pulses_quartered(cuts)
+
+
+def _with_pulses_quartered(cuts: np.ndarray) -> np.ndarray:
+    """Halving slabs refines the rule only once they are as short as its panels, many loops on."""
+    widths, whole = np.diff(cuts), cuts[-1] - cuts[0]
+    short = (widths < whole / 200) & (widths > whole * 1e-7)
+    if short.sum() > 200:
+        return cuts
+    return np.union1d(cuts, cuts[:-1][short, None] + widths[short, None] * [0.25, 0.5, 0.75])

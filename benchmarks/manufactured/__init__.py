@@ -1,0 +1,1 @@
+"""Random problems whose solutions are known to us, and not to the solver."""
