@@ -1,0 +1,52 @@
+"""Linear solvers, and the cache of compiled forms."""
+
+from mpi4py import MPI  # noqa: F401
+
+import pytest
+
+import dwr_fenicsx as dwr
+from benchmarks.performance.processes import CONE
+from dwr_fenicsx.solve.linear import LinearSolver
+
+ONE_LOOP = ["adapt.loops=1", "time.slabs=2", "solver.method=amg"]
+
+
+def square(cells):
+    return f'mesh={{shape="box", lower=[0,0], upper=[1,1], cells=[{cells},{cells}]}}'
+
+
+@pytest.mark.parametrize(("space", "time"), [(1, 0), (2, 1)])
+def test_multigrid_keeps_its_iterations_and_agrees_with_factorising(monkeypatch, space, time):
+    counts, solve = [], LinearSolver.solve
+
+    def counted(self, *arguments):
+        solution = solve(self, *arguments)
+        counts.append(self.iterations * (self.method == "amg"))
+        return solution
+
+    monkeypatch.setattr(LinearSolver, "solve", counted)
+    degrees = [f"discretisation.space_degree={space}", f"discretisation.time_degree={time}"]
+    most = []
+    for cells in (48 // space, 12 // space):
+        counts.clear()
+        iterated = dwr.run(dwr.load_case(CONE, [square(cells), *degrees, *ONE_LOOP]))
+        most.append(max(counts))
+    assert 2 < most[0] <= most[1] + 4
+    direct = dwr.run(dwr.load_case(CONE, [square(cells), *degrees, *ONE_LOOP[:2]]))
+    assert iterated.value == pytest.approx(direct.value, rel=1e-8)
+    assert iterated.estimate == pytest.approx(direct.estimate, rel=1e-6)
+
+
+def test_a_solve_that_does_not_converge_is_an_error():
+    case = dwr.load_case(CONE, [square(30), *ONE_LOOP, "solver.petsc={ksp_max_it=1}"])
+    with pytest.raises(dwr.RunError, match=r"linear solver failed.*DIVERGED"):
+        dwr.run(case)
+
+
+def test_changing_a_number_compiles_nothing(tmp_path, monkeypatch):
+    cache = tmp_path / "cache"
+    monkeypatch.setenv("DWR_FENICSX_CACHE", str(cache))
+    edits = ["equation.diffusion=1", "equation.density=3", "define.m1=0.4", "time.end=2"]
+    values = {dwr.run(dwr.load_case(CONE, ["adapt.loops=1", *more])).value for more in ([], edits)}
+    assert len(values) == 2
+    assert len(list(cache.iterdir())) == 1
