@@ -46,7 +46,7 @@ def adapt(grid: SolverGrid, found: Estimate, history: History) -> bool:
     settings, loops = grid.case.adapt, history.loops
     # Merging cells on the word of an estimate that has stalled could go round in circles.
     falling = len(loops) > 1 and loops[-1].bound < 0.8 * min(loop.bound for loop in loops[:-1])
-    marks = mark(grid, found, stopping.target(grid.model, loops[-1]), settings.coarsen and falling)
+    marks = mark(grid, found, stopping.target(grid.model, loops), settings.coarsen and falling)
     if not refine(grid, marks, settings.max_dofs):
         history.status = "limit"
         history.reason = f"the next grid would pass adapt.max_dofs = {settings.max_dofs:,.0f}"

@@ -6,13 +6,14 @@ that of their vertices, and one call writes the arrays of many slabs.
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib.util import find_spec
+from contextlib import contextmanager, suppress
+from functools import cache
 from io import BytesIO
 from pathlib import Path
 
 from mpi4py import MPI
 
+import fenicsx_compat
 import numpy as np
 from io4dolfinx import FileMode, get_backend
 from io4dolfinx.format import stamp
@@ -28,16 +29,26 @@ SUFFIXES = {"adios2": ".bp", "h5py-serial": ".h5"}
 ROOTS, VALUES = "roots", "values"
 
 
+@cache
 def best_backend() -> str:
     """ADIOS2 where it has MPI, and else HDF5."""
-    if find_spec("adios2") is not None:
-        try:
-            import adios2
-        except ImportError:  # as when its libraries clash with those of dolfinx
-            return "h5py-serial"
+    with suppress(ImportError):
+        import adios2
+
         if getattr(adios2, "is_built_with_mpi", False):
+            _load_adios2_backend()
             return "adios2"
     return "h5py-serial"
+
+
+def _load_adios2_backend() -> None:
+    """io4dolfinx passes ``require_mpi``, which fenicsx-compat 0.4 lacks: it always requires MPI."""
+    resolve = fenicsx_compat.resolve_adios_scope
+    fenicsx_compat.resolve_adios_scope = lambda module, **options: resolve(module)
+    try:
+        get_backend("adios2")
+    finally:
+        fenicsx_compat.resolve_adios_scope = resolve
 
 
 class Files:

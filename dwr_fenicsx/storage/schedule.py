@@ -13,7 +13,7 @@ from dwr_fenicsx.storage.signals import Signals, describe
 
 WORK_PER_PAUSE = 15
 """Where pauses are slow, the work between two of them takes this many times as long."""
-_MILESTONES = ("primal", "dual start")
+_MILESTONES = ("primal", "density", "dual start", "indicators")
 
 
 class Schedule:
