@@ -20,6 +20,8 @@ from dwr_fenicsx.symbolic.graph import ONE, SPACE, Node, apply, coordinates, eva
 
 Values = dict[str, np.ndarray]
 """By name, arrays shaped (times, cells, basis, entries). A constant in time has one time."""
+_MOST_ANISOTROPY = 4
+"""Of a laminate. Stiffer along a curved jump, it would lock the dual as the primal is locked."""
 
 
 def time_samples(model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -94,19 +96,15 @@ class Coefficients:
         matrix = self._model.entries["diffusion"][0]
         trace = total(matrix[:: d + 1])
         means = self._moments(live.cells, (*matrix, trace, ONE / trace), constant)[:, :, 0]
-        loss = 1 - 1 / (means[..., -2] * means[..., -1])  # 1 - harmonic / arithmetic mean
+        ratio = 1 / (means[..., -2] * means[..., -1])  # of the harmonic to the arithmetic mean
         normal, near = self._interface_normals()
-        cut = near & (loss > 1e-10).any(axis=0)
+        cut = near & (ratio < 1 - 1e-10).any(axis=0)
         arithmetic = means[:, cut, :-2].reshape(len(means), -1, d, d)
+        ratio = ratio[:, cut, None, None].clip(1e-14, 1)
         across = arithmetic @ normal[cut, :, None]
-        stiffness = normal[cut, None] @ across
-        laminate = (
-            arithmetic
-            - loss[:, cut, None, None].clip(0, 1 - 1e-14)
-            * across
-            @ across.swapaxes(-1, -2)
-            / stiffness
-        )
+        across = across @ across.swapaxes(-1, -2) / (normal[cut, None] @ across)
+        along = np.minimum(1, _MOST_ANISOTROPY * ratio)
+        laminate = along * (arithmetic - across) + ratio * across
         for values, mean in ((self.low, arithmetic), (self.high, laminate)):
             values["diffusion"][:, cut] = mean.reshape(len(means), -1, 1, d * d)
 
