@@ -1,5 +1,7 @@
 """Which ranks hold which slabs. The ranks form equal groups, and each mesh belongs to one."""
 
+import math
+
 from mpi4py import MPI
 
 import numpy as np
@@ -39,12 +41,11 @@ def deal(slabs: list[Slab], old: Layout, new: Layout, dimension: int) -> None:
     Long runs are cut, each piece with its own copy of the mesh, so that all groups have work.
     """
     total = sum(slab.cells + CALL_COST for slab in slabs)
-    longest = total / (RUNS_PER_GROUP * new.groups) if new.groups > 1 else np.inf
     busy = np.zeros(new.groups)
     moves: list[tuple[Mesh, Mesh]] = []
     for run in runs_of(slabs):
         mesh, each = run[0].mesh, run[0].cells + CALL_COST
-        pieces = int(np.clip(round(len(run) * each / longest), 1, len(run)))
+        pieces = _pieces(len(run), len(run) * each / total, new.groups)
         for chosen in np.array_split(np.arange(len(run)), pieces):
             owner = int(busy.argmin())
             busy[owner] += (len(chosen) + MESH_COST) * each
@@ -56,6 +57,13 @@ def deal(slabs: list[Slab], old: Layout, new: Layout, dimension: int) -> None:
                 run[number].arrays.clear()
     for (_, moved), part in zip(moves, move(moves, old, new, dimension), strict=True):
         moved.part = part and balanced(new.group, part)
+
+
+def _pieces(slabs: int, share: float, groups: int) -> int:
+    """Copies of a mesh are refined apart from then on, so only a long run is cut for balance."""
+    needed = math.ceil(share * groups - 0.25)
+    helpful = min(round(share * groups * RUNS_PER_GROUP), slabs // (4 * MESH_COST))
+    return min(max(needed, helpful, 1), slabs) if groups > 1 else 1
 
 
 def move(

@@ -29,8 +29,11 @@ _OUTLINES = 1
 
 def sweep_forwards(grid: SolverGrid) -> bool:
     """False if paused. Slabs that hold a solution are not solved again. Collective."""
+    entered = {run[0] for run in runs_of(grid.slabs)[1:]}
 
     def done(slab: Slab) -> bool:
+        if slab in entered and "entry value" not in slab.arrays:  # checkpoints do not hold it
+            return False
         return ("density" if in_window(grid.model, slab) else "primal") in slab.arrays
 
     runs = remaining(grid, runs_of(grid.slabs), done)
