@@ -13,7 +13,8 @@ from dwr_fenicsx.grid.matrix import rowwise
 
 Method = Literal["direct", "amg", "cycle", "jacobi"]
 """A "cycle" is one multigrid cycle, for use inside another iteration."""
-_MUMPS_FROM = 6_000
+_MUMPS_FROM = {1: np.inf, 2: 6_000, 3: 1_500}
+"""By dimension, the unknowns from which MUMPS beats PETSc's own factorisation."""
 _prefixes = count()
 
 
@@ -27,6 +28,7 @@ class Recipe:
     options: Mapping[str, Any]
     coarse: Any = None
     dimension: int = 2
+    degree: int = 1
 
 
 class LinearSolver:
@@ -44,6 +46,8 @@ class LinearSolver:
 
     def _configured(self, recipe: Recipe, shell: Any) -> Any:
         ksp = PETSc.KSP().create(self._matrix.comm)
+        prefix, database = f"dwr{next(_prefixes)}_", PETSc.Options()
+        ksp.setOptionsPrefix(prefix)  # first: multigrid's levels copy it when they are made
         ksp.setOperators(self._matrix)
         ksp.setTolerances(rtol=recipe.tolerance, atol=0.0, max_it=400)
         if shell is not None:
@@ -57,8 +61,6 @@ class LinearSolver:
         else:
             options = _multigrid(ksp, recipe)
         options |= recipe.options
-        prefix, database = f"dwr{next(_prefixes)}_", PETSc.Options()
-        ksp.setOptionsPrefix(prefix)
         for key, value in options.items():
             database[prefix + key.lstrip("-")] = value
         try:
@@ -118,8 +120,8 @@ def _summary(error: Exception) -> str:
 def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
     kind = "cholesky" if recipe.symmetric else "lu"
     options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": kind}
-    large = matrix.size[0] >= _MUMPS_FROM and PETSc.Sys.hasExternalPackage("mumps")
-    if large or matrix.comm.size > 1:
+    large = matrix.size[0] >= _MUMPS_FROM[recipe.dimension]
+    if (large and PETSc.Sys.hasExternalPackage("mumps")) or matrix.comm.size > 1:
         return options | {
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_14": 100,  # room for pivoting
@@ -149,4 +151,6 @@ def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:
     ksp.pc.setMGLevels(2)
     ksp.pc.setMGInterpolation(1, recipe.coarse)
     options |= {"pc_mg_galerkin": "both", "mg_coarse_ksp_type": "preonly", **smoothing}
+    if recipe.symmetric and recipe.degree > 2:  # with Jacobi, iterations grow with the degree
+        options["mg_levels_pc_type"] = "sor"
     return options | {f"mg_coarse_{key}": value for key, value in algebraic.items()}

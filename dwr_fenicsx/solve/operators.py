@@ -167,8 +167,8 @@ class Operators:
             coarse = self.live.once((space, "coarse"), partial(self._from_linear, space)).petsc
         # The dual only weights a residual, so it needs fewer digits.
         tolerance = model.solver_tolerance * (100 if unknown == "dual" else 1)
-        options = model.case.solver.petsc
-        return Recipe(method, model.equation.symmetric, tolerance, options, coarse, model.dimension)
+        options, shape = model.case.solver.petsc, (model.dimension, space.basis.degree)
+        return Recipe(method, model.equation.symmetric, tolerance, options, coarse, *shape)
 
     def _from_linear(self, space: Space) -> Matrix:
         matrix: Any = self.interpolation(self.live.space(1), space).petsc.copy()

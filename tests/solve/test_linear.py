@@ -37,6 +37,13 @@ def test_multigrid_keeps_its_iterations_and_agrees_with_factorising(monkeypatch,
     assert iterated.estimate == pytest.approx(direct.estimate, rel=1e-6)
 
 
+def test_multigrid_does_not_factorise_its_level_of_degree_one(capfd):
+    dwr.run(dwr.load_case(CONE, [square(30), *ONE_LOOP, 'solver.petsc={ksp_view=""}']))
+    view = capfd.readouterr().out
+    below = view.partition("type: mg")[2].partition("Down solver")[0]
+    assert "type: gamg" in below or "type: hypre" in below
+
+
 def test_a_solve_that_does_not_converge_is_an_error():
     case = dwr.load_case(CONE, [square(30), *ONE_LOOP, "solver.petsc={ksp_max_it=1}"])
     with pytest.raises(dwr.RunError, match=r"linear solver failed.*DIVERGED"):
