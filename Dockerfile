@@ -1,6 +1,6 @@
 # docker build -t dwr-fenicsx .
 # docker run --rm -v "$PWD":/data dwr-fenicsx dwr-fenicsx new rotating_cone
-# The FEniCS project's image brings dolfinx, PETSc, MPICH, ADIOS2 and a C compiler.
+# The FEniCS project's image brings dolfinx, PETSc, MPI, ADIOS2 and a C compiler.
 FROM dolfinx/dolfinx:v0.11.0
 
 WORKDIR /opt/dwr-fenicsx

@@ -1,4 +1,5 @@
 # From the checkout: conda env create -f environment.yml && conda activate dwr-fenicsx
+# Then, for checkpoints: pip install --no-deps io4dolfinx==2.2.0 fenicsx-compat==0.4.0
 name: dwr-fenicsx
 channels:
   - conda-forge
@@ -21,5 +22,4 @@ dependencies:
   - packaging
   - pip
   - pip:
-      - io4dolfinx>=1.5
       - .

@@ -49,7 +49,7 @@ def main(budget: int) -> int:
     runs = {
         "one slab": in_own_process("time.slabs=1"),
         "no bound": in_own_process(slabs),
-        f"{budget / 1e6:g} MB": in_own_process(slabs, f"storage.memory={budget}"),
+        f"{budget / 1e6:g} MB": in_own_process(slabs, f"storage.memory={budget / 1e6} MB"),
     }
     print(f"{'':10}{'slabs, MB':>10}{'peak, MB':>10}{'seconds':>9}  value, estimate")
     for name, run in runs.items():
@@ -59,7 +59,8 @@ def main(budget: int) -> int:
     claims = {
         "the slabs are ten times the budget": bounded["slabs"] >= TIMES_THE_BUDGET * budget,
         "the answer is the same": bounded["answer"] == free["answer"],
-        "the peak is within the budget plus one slab's run": bounded["peak"] <= budget + one["peak"],
+        "the peak is within the budget plus one slab's run": bounded["peak"]
+        <= budget + one["peak"],
     }
     for claim, holds in claims.items():
         print(f"{claim}: {'yes' if holds else 'NO'}")

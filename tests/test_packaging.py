@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 import yaml
-from packaging.requirements import Requirement
 
 import dwr_fenicsx
 from dwr_fenicsx.cli import launch
+from dwr_fenicsx.storage import library
 
 ROOT = Path(__file__).parent.parent
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
@@ -36,9 +36,7 @@ def test_the_conda_environment_agrees():
     needed = [r.replace("matplotlib", "matplotlib-base") for r in PROJECT["dependencies"]]
     needed += [f"python{PROJECT['requires-python']}", f"fenics-dolfinx={DOLFINX}"]
     assert {*needed, *EXTRAS["checkpoint"]} <= set(conda)
-    io4dolfinx, ourselves = pip["pip"]
-    assert NO_DEPS[0].partition("==")[2] in Requirement(io4dolfinx).specifier
-    assert ourselves == "."
+    assert pip == {"pip": ["."]}
 
 
 def test_the_dockerfile_agrees():
@@ -53,7 +51,8 @@ def test_the_dockerfile_agrees():
 
 def test_the_advice_and_the_manual_name_the_pinned_versions():
     assert WHEEL in launch._NO_DOLFINX and f"fenics-dolfinx={DOLFINX}" in launch._NO_DOLFINX
-    assert " ".join(NO_DEPS) in read("docs/install.md")
+    for text in (library.INSTALL, read("docs/install.md"), read("environment.yml")):
+        assert f"--no-deps {' '.join(NO_DEPS)}" in text
 
 
 def test_the_citation_names_this_version():

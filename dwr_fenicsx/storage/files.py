@@ -140,4 +140,4 @@ class Files:
             yield path
         except (OSError, RuntimeError, ValueError) as error:
             words = " ".join(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split())
-            raise RunError(f"{path}: cannot be written: {words}") from None
+            raise RunError(f"{path}: cannot be written (is the disk full?): {words}") from None

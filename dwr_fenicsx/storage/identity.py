@@ -47,7 +47,7 @@ def identify(model: Model) -> dict[str, Any]:
         "the Dirichlet boundary": _digest({"": equation.is_dirichlet[facets]}),
         "the goal": [goal.type, problem.window, goal.point, goal.convective, goal.weight],
         "the goal's reference": model.needs_reference,
-        "the degrees": [model.low.degree, model.high.degree, model.low.modes - 1],
+        "the degrees": [model.low.degree, model.low.modes - 1],
     }
     nodes = {
         "the density": [equation.density],
@@ -65,7 +65,7 @@ def identify(model: Model) -> dict[str, Any]:
     parts = {name: values[facets] for name, values in equation.facet_variables.items()}
     terms["the parts of the boundary"] = _digest(parts)
     terms["the stabilisation"] = model.stabilised
-    terms["the kind of dual"] = model.dual_scheme.continuous
+    terms["the dual's degree or kind"] = [model.high.degree, model.dual_scheme.continuous]
     file = _flat({key: model.case.table.get(key, {}) for key in _PROBLEM_TABLES})
     return json.loads(json.dumps({"facts": facts, "terms": terms, "file": file}, default=_plain))
 
@@ -73,22 +73,16 @@ def identify(model: Model) -> dict[str, Any]:
 def changes(old: dict[str, Any], new: dict[str, Any], same_release: bool) -> list[str]:
     """What differs, by the case file's keys where there are any.
 
-    Another release may arrange the same terms in another way, so then their text is compared.
+    Another release may arrange the same terms in another way, so then their text decides.
     """
 
     def differing(part: str) -> list[str]:
         return [key for key in new[part] | old[part] if old[part].get(key) != new[part].get(key)]
 
-    found = differing("facts")
-    from_files = old["file"] and new["file"]
-    if same_release or not from_files:
-        found += differing("terms")
-    if not from_files:
-        return found
-    keys = differing("file")
-    if not same_release:  # it may also have other keys
-        return [key for key in keys if key in old["file"] and key in new["file"]] or found
-    return found and (keys or found)
+    facts, terms = differing("facts"), differing("terms")
+    if not (facts or terms) or not (old["file"] and new["file"]):
+        return facts + terms
+    return differing("file") or facts + terms * same_release
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import signal
 
 import pytest
@@ -96,11 +97,11 @@ def test_a_full_disk_is_one_message_and_loses_nothing(mpirun, plate, plate_file,
         sys.exit(main(["run", sys.argv[1], "--output", "out", *keys]))
     """
     done = mpirun(ranks, script, plate_file, check=False)
-    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1), done.stderr
-    assert done.stderr.startswith("error: out/checkpoint/000004/")
-    assert not (tmp_path / "out/checkpoint/000004").exists()
+    assert (done.returncode, done.stderr.count("error: ")) == (1, 1), done.stderr
+    failed = int(re.match(r"error: out/checkpoint/(\d+)/", done.stderr)[1])
+    assert max(tmp_path.glob("out/checkpoint/*")).name == f"{failed - 1:06d}"
     assert json.loads((tmp_path / "out/result.json").read_text())["status"] == "failed"
-    assert "from checkpoint 000003" in plate(resume=True).notes[0]
+    assert plate(resume=True).notes[0].endswith(f"from checkpoint {failed - 1:06d}")
 
 
 def flip(data):
@@ -127,7 +128,7 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(
     assert numbers(result) == unbroken
 
 
-def test_a_file_that_checkpoints_share_is_not_the_only_hope(
+def test_a_missing_file_that_two_checkpoints_share_gives_way_to_a_third(
     plate, crash, numbers, unbroken, tmp_path
 ):
     crash(4)

@@ -11,7 +11,7 @@ SAME_RANKS = """
         result.close()
         return [replace(loop, seconds=0, phases={}) for loop in result.loops]
 
-    keys = [f"solver.ranks_per_slab={sys.argv[2]}", "adapt.loops=3", "storage.memory=20000"]
+    keys = [f"solver.ranks_per_slab={sys.argv[2]}", "adapt.loops=3", "storage.memory=200 kB"]
     whole = numbers(dwr.run(dwr.load_case(sys.argv[1], keys)))
     case = dwr.load_case(sys.argv[1], [*keys, "adapt.max_seconds=1e-9"])
     for starts in range(60):

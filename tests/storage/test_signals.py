@@ -3,6 +3,9 @@
 import json
 import os
 import signal
+import sys
+
+from mpi4py import MPI
 
 import pytest
 
@@ -18,7 +21,8 @@ SCRIPT = """
         if len(history.loops) == 2 and history.status == "running":
             target = os.getpid()
             if sys.argv[3] == "launcher":
-                target = int(open(f"/proc/{os.getppid()}/stat").read().rpartition(")")[2].split()[1])
+                proxy = open(f"/proc/{os.getppid()}/stat").read()
+                target = int(proxy.rpartition(")")[2].split()[1])
                 assert open(f"/proc/{target}/comm").read().startswith("mpi")
             os.kill(target, signal.Signals[sys.argv[2]])
             time.sleep(0.5 * (target != os.getpid()))
@@ -37,6 +41,8 @@ SCRIPT = """
     ],
 )
 def test_a_signal_is_exit_3_with_a_checkpoint(mpirun, plate_file, tmp_path, name, ranks, target):
+    if target == "launcher" and (sys.platform, MPI.get_vendor()[0]) != ("linux", "MPICH"):
+        pytest.skip("finds MPICH's launcher through /proc")
     done = mpirun(ranks, SCRIPT, plate_file, name, target, check=False)
     assert done.returncode == 3 and "--resume" in done.stdout, done.stdout + done.stderr
     result = json.loads((tmp_path / "out/result.json").read_text())
