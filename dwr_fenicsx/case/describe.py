@@ -109,7 +109,7 @@ def _goal(case: Case) -> Iterator[str]:
 
 def _scheme(case: Case) -> Iterator[str]:
     chosen = case.discretisation
-    dual = f"dual cG({chosen.dual_space_degree or chosen.space_degree + 1})"
+    dual = f"dual cG({chosen.dual_degree(case.problem.domain.dimension)})"
     primal = f"cG({chosen.space_degree})"
     if case.problem.time:
         primal += f" in space, dG({chosen.time_degree}) in time"

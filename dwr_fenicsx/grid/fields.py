@@ -24,7 +24,8 @@ def primal_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
 
 
 def dual_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
-    return _function(grid, slab, grid.case.discretisation.dual_degree, "dual", t)
+    degree = grid.case.discretisation.dual_degree(grid.domain.dimension)
+    return _function(grid, slab, degree, "dual", t)
 
 
 def indicators_of(grid: Grid, slab: Slab) -> dolfinx.fem.Function:
@@ -39,7 +40,8 @@ def solution(grid: Grid, t: float | None = None, field: str = "primal") -> dolfi
         raise ValueError(f"solve the {field} first")
     t = grid.slabs[-1].end if t is None else t
     slab, settings = slab_at(grid.slabs, t), grid.case.discretisation
-    degree = settings.space_degree if field == "primal" else settings.dual_degree
+    dual_degree = settings.dual_degree(grid.domain.dimension)
+    degree = settings.space_degree if field == "primal" else dual_degree
     part = slab.mesh.part or Part.empty(grid.domain.dimension)
     values = np.empty((len(part.cells), basis(grid.domain.dimension, degree).size))
     if grid.owns(slab):

@@ -54,10 +54,12 @@ class Discretisation:
             raise InputError("discretisation.dual", '"cG" is for time_degree 0; use "dG"')
         require_choice("discretisation.stabilisation", self.stabilisation, CHOICES["stabilisation"])
 
-    @property
-    def dual_degree(self) -> int:
-        """The dual's degree in space, chosen or given."""
-        return self.dual_space_degree or self.space_degree + 1
+    def dual_degree(self, dimension: int) -> int:
+        """The dual's degree in space, chosen or given.
+
+        On an interval about whose middle u is even or odd, one more degree may add nothing.
+        """
+        return self.dual_space_degree or self.space_degree + (2 if dimension == 1 else 1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -47,7 +47,7 @@ class Model:
         self.dimension = case.problem.domain.dimension
         self.stationary = case.problem.time is None
         settings, s = case.discretisation, symbols(self.dimension)
-        p, q, r = settings.space_degree, settings.dual_degree, settings.time_degree
+        p, q, r = settings.space_degree, settings.dual_degree(self.dimension), settings.time_degree
         if self.stationary:
             self.low = Level("low", p, 1, 2 * p + 1, 1, COARSE)
             self.high = Level("high", q, 1, 2 * q + 2, 1, FINE)
