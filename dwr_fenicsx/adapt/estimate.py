@@ -54,11 +54,12 @@ def summarise(grid: SolverGrid) -> Estimate:
     time, space, data = (float(sums[name].sum()) for name in ("time", "space", "data"))
     by_slab = np.abs(sums["time"]) + np.abs(sums["pace"])
     in_time, in_data = max(abs(time), CANCELLATION * by_slab.sum()), abs(data) + abs(goal.doubt)
-    bound = in_time + in_data + max(abs(space), CANCELLATION * sums["spread"].sum())
+    # Among few cells, what cancels does so by chance.
+    trusted = np.clip(2 / np.sqrt([slab.cells for slab in grid.slabs]), CANCELLATION, 1)
+    bound = in_time + in_data + max(abs(space), trusted @ sums["spread"])
     in_time += min(in_data, np.abs(sums["pace"]).sum())
     if grid.model.goal.type == "l2_error":
-        computed = grid.model.needs_reference
-        bound = max(goal.value, abs(time + space + data)) if computed else goal.value
+        bound = max(goal.value, bound) if grid.model.needs_reference else goal.value
     return Estimate(
         value=goal.value,
         error=goal.error,

@@ -34,7 +34,6 @@ def tolerance(model: Model, found: Estimate, loops: list[Loop]) -> float | None:
 
 def target(model: Model, loops: list[Loop]) -> float | None:
     """The bound that refinement should aim at."""
-    loops = loops if isinstance(loops, list) else [loops]
     last = loops[-1]
     if not last.tolerance:
         return None

@@ -39,7 +39,10 @@ U, REFERENCE = variable("u"), variable("reference")
 def in_window(model: Model, slab: Slab) -> bool:
     start, end = model.problem.window
     if start == end:
-        return abs(slab.end - end) < slab.length / 4
+        # The instant is a slab's end, unless it is within rounding of the interval's.
+        first, last = model.problem.interval
+        near = abs(slab.end - end) <= min(slab.length / 4, 1e-9 * (last - first))
+        return slab.end == end or (slab.end == last and near)
     return start < slab.start + slab.length / 2 < end
 
 
