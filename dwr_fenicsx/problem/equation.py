@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 import ufl
 
 from dwr_fenicsx.symbolic.symbols import Expr, Symbols
@@ -14,6 +15,10 @@ Field = float | Callable[[Expr, Expr], Expr] | Mapping[str, Any] | Sequence[Any]
 
 def expression(field: Field, s: Symbols) -> Expr:
     """A field as UFL."""
+    if isinstance(field, str):
+        raise TypeError("text is a formula only in a case file")
+    if isinstance(field, np.ndarray):
+        return expression(field.tolist(), s)
     if isinstance(field, Mapping):
         values = {group: expression(value, s) for group, value in field.items()}
         shape = max((value.ufl_shape for value in values.values()), key=len)
