@@ -1,0 +1,1 @@
+"""Examples with known answers. ``python -m benchmarks.verification`` writes their page."""

@@ -1,0 +1,112 @@
+"""The examples' true goal values, by series and closed forms that share no code with the solver."""
+
+import numpy as np
+from numpy import cos, exp, pi, sin, sqrt
+from scipy import integrate, optimize, special, stats
+
+
+def _gauss(points: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _cooling_roots(biot: float, count: int) -> np.ndarray:
+    """The first solutions of m tan m = biot."""
+    return np.array(
+        [
+            optimize.brentq(lambda m: m * sin(m) - biot * cos(m), n * pi, (n + 0.5) * pi)
+            for n in range(count)
+        ]
+    )
+
+
+def hill_mean() -> float:
+    nodes, weights = _gauss(80)
+    x, y, t = np.meshgrid(nodes, nodes, nodes, indexing="ij", sparse=True)
+    squared = (x - 1 / 2 - cos(2 * pi * t) / 4) ** 2 + (y - 1 / 2 - sin(2 * pi * t) / 4) ** 2
+    return float(1 / (1 + 50 * squared) @ weights @ weights @ weights)
+
+
+def switched_sources() -> float:
+    k = pi * np.arange(1, 2000)
+    lower, upper = (1 - cos(k / 2)) / k, (cos(k / 2) - cos(k)) / k
+    rate, region = k[:, None] ** 2 + k**2, np.outer(lower + upper, upper)
+
+    def heater(half: np.ndarray, on: float, off: float) -> float:
+        left_at_end = (exp(-rate * (2 - off)) - exp(-rate * (2 - on))) / rate
+        return float((4 * np.outer(half, half) * region * (off - on - left_at_end) / rate).sum())
+
+    return heater(upper, 0, 0.5) + heater(lower, 1, 1.5)
+
+
+def disc_region() -> float:
+    """The mean of an eigenfunction over a disc is its central value times a Bessel factor."""
+    decay, size = 2 * pi**2 * 0.1, sqrt(2) * pi * 0.21
+    centre = sin(0.37 * pi) * sin(0.58 * pi) * (1 - exp(-decay)) / decay
+    return float(centre * 2 * special.j1(size) / size)
+
+
+def nafems_t3() -> float:
+    length, x, t, omega, n = 0.1, 0.08, 32, pi / 40, np.arange(1, 20_000)
+    rate = 35 / (7200 * 440.5) * (n * pi / length) ** 2
+    lag = omega * (rate * (cos(omega * t) - exp(-rate * t)) + omega * sin(omega * t))
+    modes = 2 * (-1.0) ** n / (n * pi) * sin(n * pi * x / length) * lag / (rate**2 + omega**2)
+    return float(100 * (x / length * sin(omega * t) + modes.sum()))
+
+
+def nafems_t4() -> float:
+    width, y, cooling = 0.6, 0.2, 750 / 52
+    m = _cooling_roots(cooling * width, 40)
+    k = m / width
+    reflected = (k - cooling) / (k + cooling)
+    profile = (exp(-k * y) + reflected * exp(-k * (2 - y))) / (1 + reflected * exp(-2 * k))
+    return float(100 * (2 * sin(m) / (m + sin(m) * cos(m)) * cos(m) * profile).sum())
+
+
+def cooling_wall() -> float:
+    m = _cooling_roots(2, 10)
+    return float(20 + 280 * (2 * sin(m) / (m + sin(m) * cos(m)) * exp(-0.3 * m**2)).sum())
+
+
+def clay_liner() -> float:
+    """Transfer matrices of the three layers in Laplace space, inverted on Talbot's contour."""
+    layers, height, t, count = [(0.4, 0.3, 1), (0.2, 0.5, 0.01), (0.4, 0.3, 1)], 0.5, 2, 24
+    angle = pi * (np.arange(count) + 0.5) / count
+    radius, cot = 0.4 * count / t, 1 / np.tan(angle)
+    s = radius * angle * (cot + 1j)
+    u, flux = np.zeros_like(s), np.ones_like(s)  # from the aquifer back to the landfill
+    for width, density, diffusion in layers[::-1]:
+        k = sqrt(s * density / diffusion)
+        even, odd = np.cosh(k * width), np.sinh(k * width)
+        u, flux = even * u + odd * flux / (diffusion * k), even * flux + odd * u * diffusion * k
+    slope = 1 + 1j * (angle + (angle * cot - 1) * cot)
+    return float(radius / count * (exp(s * t) * height / (u * s**2) * slope).real.sum())
+
+
+def column() -> float:
+    """For an endless column: the front is still ten of its widths from the outlet."""
+    x, t, diffusion = 0.52, 0.5, 2e-3
+    behind, ahead = (x - t) / sqrt(4 * diffusion * t), (x + t) / sqrt(4 * diffusion * t)
+    return float((special.erfc(behind) + exp(-(behind**2)) * special.erfcx(ahead)) / 2)
+
+
+def peak_in_disc(eps: float) -> float:
+    """A Gaussian's mass in a disc follows the noncentral chi-squared distribution."""
+    t, radius = 1.5, 0.1
+    variance, offset = (0.02 + 4 * eps * t) / 2, np.hypot(cos(t) / 4, sin(t) / 4 - 1 / 4)
+    share = stats.ncx2.cdf(radius**2 / variance, 2, offset**2 / variance)
+    return float(0.02 * share / radius**2)
+
+
+def layer_mean(eps: float) -> float:
+    width = sqrt(5 * eps)
+
+    def along_x(y: float) -> float:
+        ends = (np.array([0, 2]) - y - 1 / 4) / width
+        return float(1 / 2 - width / 4 * np.diff(np.logaddexp(ends, -ends))[0])
+
+    return float(integrate.quad(along_x, 0, 1, epsabs=1e-13)[0])
+
+
+def layer_at(x: float, y: float, eps: float) -> float:
+    return float((1 - np.tanh((2 * x - y - 1 / 4) / sqrt(5 * eps))) / 2)
