@@ -27,7 +27,8 @@ class _ShownFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """By default at a resolution for print, which the coloured fields need in a PDF too."""
-        super().savefig(*arguments, **{"dpi": 200} | options)
+        options.setdefault("dpi", 200)
+        super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := BytesIO(), format="png", dpi=100, bbox_inches="tight")
@@ -68,20 +69,19 @@ def plot_slabs(source: "Result | Grid", *, figure: Figure | None = None) -> Figu
 def plot_fields(
     source: "Result | Grid",
     t: float | None = None,
-    fields: str | Sequence[str] = ("mesh", "primal", "dual", "indicators"),
+    fields: str | Sequence[str] | None = None,
     *,
     z: float | None = None,
     figure: Figure | None = None,
 ) -> Figure:
     """Fields at time ``t`` with the goal's region: curves in 1D, and in 3D the slice at ``z``.
 
-    By default, ``t`` and ``z`` are in the middle of the goal. A result from ``load_result`` shows
-    the nearest of its report's frames. Collective.
+    By default, ``t`` and ``z`` are in the middle of the goal, and ``fields`` are those of "mesh",
+    "primal", "dual" and "indicators" that there are. A result from ``load_result`` shows the
+    nearest of its report's frames. Collective.
     """
-    fields = [fields] if isinstance(fields, str) else list(fields)
-    if not fields or set(fields) - set(TITLES):
-        raise InputError("fields", f"choose from {', '.join(TITLES)}")
     grid = source._grid if isinstance(source, Result) else source
+    fields = _chosen(fields, {} if grid is None else _lacking(grid))
     if grid is not None:
         frame, stationary = _sampled(grid, t, z, fields), grid.case.problem.time is None
     elif isinstance(source, Result):
@@ -96,6 +96,30 @@ def plot_fields(
     caption.append(f"{frame.cells:,} cells" + " (the smallest merged here)" * frame.thinned)
     figure.suptitle(", ".join(caption), fontsize="medium")
     return figure
+
+
+def _lacking(grid: "Grid") -> dict[str, str]:
+    """The fields that a grid does not hold, each with the reason. Collective."""
+    lacking = {}
+    if not grid.solved:
+        lacking = dict.fromkeys(["dual", "indicators"], "solve the dual first")
+        if not grid.summed(["dofs"])["dofs"].all():
+            lacking["primal"] = "solve the primal first"
+    elif not grid.keep_dual:
+        lacking["dual"] = 'a run with output.fields = "none" does not keep the dual'
+    return lacking
+
+
+def _chosen(fields: str | Sequence[str] | None, lacking: dict[str, str]) -> list[str]:
+    if fields is None:
+        return [field for field in TITLES if field not in lacking]
+    fields = [fields] if isinstance(fields, str) else list(fields)
+    if not fields or set(fields) - set(TITLES):
+        raise InputError("fields", f"choose from {', '.join(TITLES)}")
+    for field in fields:
+        if field in lacking:
+            raise InputError("fields", lacking[field])
+    return fields
 
 
 def _sampled(grid: "Grid", t: float | None, z: float | None, fields: list[str]) -> Frame:

@@ -15,6 +15,7 @@ from dwr_fenicsx.output.timeline import SlabLike, slab_edges, slabs_at
 _CURVES = (
     ("error", "true error", "#000000", "o-"),
     ("estimate", "estimate", "#0072b2", "s-"),
+    ("bound", "error bar", "#56b4e9", ".-"),
     ("estimate_time", "time part", "#d55e00", "^--"),
     ("estimate_space", "space part", "#009e73", "v--"),
     ("estimate_data", "data part", "#cc79a7", "x:"),
@@ -27,17 +28,22 @@ def draw_convergence(axes: Axes, loops: Sequence[Loop]) -> None:
     """The sizes of the error, the estimate and its parts, against the unknowns."""
     dofs = [loop.dofs for loop in loops]
     sizes = {field: np.abs(_column(loops, field)) for field, *_ in _CURVES}
+    estimate = sizes["estimate"]
     for field, label, colour, style in _CURVES:
         # A part far below the estimate would only stretch the axis.
-        floor = sizes["estimate"] / 50 if field.startswith("estimate_") else 0
-        if (sizes[field] > floor).any():
+        floor = estimate / 50 if field.startswith("estimate_") else 0
+        repeats = field not in ("error", "estimate") and np.allclose(
+            sizes[field], estimate, 0.02, 0
+        )
+        is_norm = field == "bound" and all(loop.corrected is None for loop in loops)
+        if (sizes[field] > floor).any() and not repeats and not is_norm:
             shown = np.where(sizes[field] > floor, sizes[field], np.nan)
             axes.plot(dofs, shown, style, color=colour, label=label, markersize=4, linewidth=1.2)
     if axes.lines:
         if loops[-1].tolerance:
             axes.axhline(loops[-1].tolerance, color="0.55", linewidth=1, label="tolerance")
         _logarithmic(axes, "xy")
-        axes.legend(fontsize="small", framealpha=0.85, edgecolor="none", loc="best")
+        _legend_above(axes, 4)
     else:
         _remark(axes, "the estimated error is zero" if loops else "no loop was completed")
     _finish(axes, "unknowns", "size of the error in the goal")
@@ -79,16 +85,7 @@ def draw_slabs(axes: Axes, grids: dict[int, Sequence[SlabLike]], lengths: bool) 
     if grids:
         _logarithmic(axes, "y")
     if len(grids) > 1:
-        axes.legend(
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=5,
-            frameon=False,
-            fontsize="small",
-            handlelength=1.2,
-            handletextpad=0.4,
-            columnspacing=1,
-        )
+        _legend_above(axes, 5)
     axes.margins(x=0)
     _finish(axes, "time", "slab length" if lengths else "cells")
 
@@ -97,22 +94,38 @@ def _column(loops: Sequence[Loop], field: str) -> np.ndarray:
     return np.array([getattr(loop, field) for loop in loops], dtype=float)
 
 
+def _legend_above(axes: Axes, columns: int) -> None:
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.6,
+        handletextpad=0.4,
+        columnspacing=1,
+        borderaxespad=0.1,
+    )
+
+
 def _logarithmic(axes: Axes, which: str) -> None:
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis: Axis = getattr(axes, f"{name}axis")
         low, high = axis.get_data_interval()
-        if high < 3 * low:
-            axes.set(**{f"{name}lim": (low / 2, high * 2)})
+        if high < 5 * low:  # too narrow for two ticks
+            margin = np.sqrt(6 * low / high)
+            axes.set(**{f"{name}lim": (low / margin, high * margin)})
         # matplotlib's own labels need its slow parser for mathematics.
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=9))
+        steps = (1, 2, 5) if high < 30 * low else (1, 3) if high < 300 * low else (1,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=9))
         plain = low >= 2e-3 and high <= 5e4
         axis.set_major_formatter(StrMethodFormatter("{x:,g}") if plain else _power_of_ten)
         axis.set_minor_formatter(NullFormatter())
     axes.minorticks_off()
 
 
-def _power_of_ten(value: float, position: int | None) -> str:
+def _power_of_ten(value: float, position: float) -> str:
     digit, _, exponent = f"{value:.0e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if digit == "1" else f"{digit}·{power}"

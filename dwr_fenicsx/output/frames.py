@@ -49,7 +49,7 @@ class Frame:
 
     @property
     def dual_reach(self) -> float:
-        """Where the colours of a plane dual end: below a peak, as at a point, that hides all else."""
+        """Where the dual's colours end: below a narrow peak, which would hide all else."""
         sizes, corners = np.abs(self.arrays.get("dual", [])), self.arrays["corners"]
         if not sizes.any() or self.dimension == 1:
             return float(sizes.max(initial=0))

@@ -7,8 +7,10 @@ const [lower, upper] = data.frames[0].bounds;
 const FLAT = lower.length === 2;
 const TOP = 65535;
 const DENSITY = 2; // device pixels per unit of the layout below
-const WIDTH = 520, INK = "#39424f", CURVE = "#0072b2";
-const plot = { top: 10, width: FLAT ? Math.min(370, 330 / data.aspect) : 420 };
+const SLENDER = FLAT && data.aspect < 0.4; // then each panel takes a whole row
+const WIDTH = SLENDER ? 1040 : 520, INK = "#39424f", CURVE = "#0072b2";
+const plot = { top: 10, width: FLAT ? Math.min(WIDTH - 150, 330 / data.aspect) : 420 };
+element("panels").classList.toggle("slender", SLENDER);
 plot.height = plot.width * data.aspect;
 plot.left = FLAT ? (WIDTH - plot.width) / 2 - 14 : 80;
 
@@ -60,17 +62,22 @@ function stroke(pen, colour, width) {
   pen.beginPath();
 }
 
-function ticks([low, high], logarithmic, place) {
-  for (const fraction of [0, 0.5, 1]) {
-    const value = low + fraction * (high - low);
-    place(logarithmic ? label(Number((10 ** value).toPrecision(2))) : label(value, high - low), fraction);
+// Calls place(words, fraction) at round values, which for logarithms are whole decades.
+function ticks([low, high], logarithmic, place, room = 5) {
+  const rough = (high - low) / Math.min(Math.max(room, 2), 5), power = 10 ** Math.floor(Math.log10(rough));
+  const round = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * (1 - 1e-9));
+  const step = logarithmic ? Math.max(round, 1) : round, first = Math.ceil(low / step - 1e-6);
+  for (let i = 0; i <= 5 && (first + i) * step <= high + 1e-6 * step; i++) {
+    const value = (first + i) * step;
+    place(logarithmic ? label(10 ** value) : label(value, step), (value - low) / (high - low));
   }
 }
 
 function drawAxes(pen, vertical, logarithmic) {
   pen.rect(plot.left, plot.top, plot.width, plot.height);
   stroke(pen, "#c3c9d2", 1);
-  ticks([lower[0], upper[0]], false, (words, f) => text(pen, words, across(f), up(0) + 15, "center"));
+  const below = (words, f) => text(pen, words, across(f), up(0) + 15, "center");
+  ticks([lower[0], upper[0]], false, below, plot.width / 65);
   if (vertical) ticks(vertical, logarithmic, (words, f) => text(pen, words, plot.left - 7, up(f), "right"));
 }
 
@@ -112,6 +119,10 @@ function drawSurface(pen, frame, field, corners, values) {
     pen.fillRect(across(1) + 10, up((shade + 1) / 256), 11, plot.height / 256 + 0.6);
   });
   ticks([low, high], byCell, (words, f) => text(pen, words, across(1) + 26, up(f), "left"));
+  const peak = Math.max(...frame.ranges[field].map(Math.abs));
+  if (field === "dual" && peak > 1.1 * high) {
+    text(pen, `peak ${label(peak)}`, Math.min(across(1) + 100, WIDTH - 2), up(0) + 29, "right");
+  }
 }
 
 function drawMesh(pen, frame, corners, colour) {
@@ -178,7 +189,7 @@ function drawGoal(pen, region) {
 function drawPanel(frame, field, corners) {
   const canvas = element(field);
   canvas.width = DENSITY * WIDTH;
-  canvas.height = DENSITY * Math.ceil(plot.height + 38);
+  canvas.height = DENSITY * Math.ceil(plot.height + 47);
   const pen = canvas.getContext("2d"), values = unpack(frame, field);
   pen.scale(DENSITY, DENSITY);
   pen.font = "12px system-ui, sans-serif";

@@ -90,6 +90,11 @@ def _convergence(history: History) -> list[str]:
             _chart("Effectivity against unknowns", partial(draw_effectivity, loops=loops))
         )
     parts = ["<h2>Convergence</h2>", f'<div class="wide">{as_html(history)}</div>', _row(charts)]
+    if loops[-1].corrected is not None:
+        parts.append(
+            '<p class="aside">The error bar, ±, is the estimate with no cancellation between its '
+            "parts. The corrected value is the value plus the estimate.</p>"
+        )
     if history.stationary:
         return parts
     chosen = np.linspace(0, len(loops) - 1, min(len(loops), _MOST_LOOPS)).round().astype(int)
@@ -108,7 +113,7 @@ def _row(charts: list[str]) -> str:
 def _chart(description: str, draw: Callable[[Axes], None]) -> str:
     with rc_context(rcParamsDefault):  # a user's own style may need LaTeX, or be dark
         figure = Figure(figsize=(5.4, 3.7))
-        draw(figure.add_axes((0.15, 0.14, 0.81, 0.77)))
+        draw(figure.add_axes((0.15, 0.14, 0.81, 0.74)))
         figure.savefig(buffer := BytesIO(), format="svg", metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{b64encode(buffer.getvalue()).decode()}"
     return f'<img alt="{description}" src="{source}">'

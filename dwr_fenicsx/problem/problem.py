@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.equation import Boundary, Equation, Field, Transport
 from dwr_fenicsx.problem.goal import Goal
 from dwr_fenicsx.problem.settings import Adapt, Discretisation, Output, Solver, Storage
+from dwr_fenicsx.problem.values import require_record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +39,17 @@ class Problem:
     exact: Field | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.domain, Domain):
+        if hasattr(self.domain, "topology"):
             object.__setattr__(self, "domain", Domain.from_mesh(self.domain))
+        require_record("domain", self.domain, Domain)
+        require_record("equation", self.equation, Transport, Equation)
+        require_record("goal", self.goal, Goal)
+        if self.time is not None:
+            require_record("time", self.time, Time)
+        if not isinstance(self.boundaries, Sequence):
+            raise InputError("boundaries", "must be a list")
+        for number, boundary in enumerate(self.boundaries):
+            require_record(f"boundary[{number}]", boundary, Boundary)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -74,3 +85,8 @@ class Case:
     file: str | None = None
     table: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for kind in (Problem, Discretisation, Adapt, Solver, Storage, Output):
+            key = kind.__name__.lower()
+            require_record(key, getattr(self, key), kind)

@@ -48,6 +48,12 @@ def require_choice(key: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(key, f"must be one of {listing(choices)}, not {shown(value)}{hint}")
 
 
+def require_record(key: str, value: Any, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(f"dwr.{kind.__name__}" for kind in kinds)
+        raise InputError(key, f"must be a {wanted}, not a {type(value).__name__}")
+
+
 def require_flag(key: str, value: Any) -> None:
     if not isinstance(value, bool):
         raise InputError(key, f"must be true or false, not {shown(value)}")
@@ -55,7 +61,8 @@ def require_flag(key: str, value: Any) -> None:
 
 def require_number(key: str, value: Any, low: float = -math.inf, high: float = math.inf) -> None:
     """A finite number from ``low`` to ``high``, both included."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not abs(value) < 1e308:
         raise InputError(key, f"must be a finite number, not {shown(value)}")
     if not low <= float(value) <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

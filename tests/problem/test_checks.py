@@ -55,6 +55,12 @@ def boundaries(*entries):
     return {"boundaries": entries}
 
 
+def own(more):
+    """Stationary conduction with a further term."""
+    form = Equation(lambda s: ufl.dot(ufl.grad(s.u), ufl.grad(s.v)) * s.dx + more(s))
+    return {"time": None, "equation": form}
+
+
 def left(x):
     return ufl.eq(x[0], 0)
 
@@ -80,7 +86,10 @@ SOUND = {
     "value on its cells": boundaries(Boundary("dirichlet", {"sand": 1}, group="inlet")),
     "robin only": {"time": None} | boundaries(Boundary("robin", coefficient=1)),
     "reaction only": {"time": None} | equation(reaction={"sand": 0, "clay": 1}),
-    "own equation": {"time": None, "equation": Equation(lambda s: s.u * s.v * s.dx)},
+    "own reaction": own(lambda s: s.u * s.v * s.dx("clay")),
+    "own robin term": own(lambda s: (s.u - 1) * s.v * s.ds),
+    "own source": own(lambda s: ufl.conditional(s.inside("clay"), s.v, 0) * s.dx)
+    | boundaries(FIXED),
 }
 
 BAD = [
@@ -121,6 +130,17 @@ BAD = [
     (region(Ball([lambda t: 4 * t, 0], 0.1), window=(0.5, 1)), "throughout its window"),
     (region(Group("silt")), "goal.region: the mesh has no cell group"),
     ({"time": None}, "singular"),
+    (own(lambda s: -s.v * s.dx), "stationary problem is singular"),
+    (own(lambda s: (s.u * s.v - 1) * s.dx), "each term must hold the test function"),
+    (own(lambda s: s.u**2 * s.v * s.dx), "must be linear in u"),
+    (own(lambda s: s.v * s.v * s.dx), "s.v exactly once"),
+    (own(lambda s: s.t * s.u * s.v * s.dx), "equation: depends on t"),
+    ({"equation": Equation(lambda s: s.u * s.v)}, "must return one UFL form"),
+    ({"equation": lambda s: s.v * s.dx}, "equation: must be a dwr.Transport or dwr.Equation"),
+    ({"time": 1.0}, "time: must be a dwr.Time, not a float"),
+    ({"boundaries": FIXED}, "boundaries: must be a list"),
+    (boundaries(Boundary("dirichlet", where=lambda x: x[0] == 0)), "write == as ufl.eq"),
+    ({"goal": Goal("mean", integrand=lambda u, x, t: u.dx(0))}, "not its derivatives"),
     ({"time": None} | boundaries(Boundary("robin", coefficient=0)), "singular"),
     ({"time": None, "domain": APART} | boundaries(Boundary("dirichlet", where=left)), "separate"),
     ({"time": None} | equation(source=lambda x, t: t) | boundaries(FIXED), "stationary"),

@@ -7,6 +7,7 @@ from dwr_fenicsx.problem.checks.facets import check_boundaries, check_flux_bound
 from dwr_fenicsx.problem.checks.graphs import Graphs
 from dwr_fenicsx.problem.checks.places import check_goal_place
 from dwr_fenicsx.problem.checks.records import check_records
+from dwr_fenicsx.problem.checks.weak_form import check_weak_form
 from dwr_fenicsx.problem.equation import Transport
 from dwr_fenicsx.problem.problem import Case, Problem
 from dwr_fenicsx.problem.values import naming
@@ -33,5 +34,7 @@ def _check_problem(problem: Problem) -> list[str]:
         check_transport(graphs, problem.equation, entries)
     check_data(graphs, entries)
     notes += check_flux_boundary(problem, entries)
+    if not isinstance(problem.equation, Transport):
+        check_weak_form(graphs, problem.equation, entries)
     check_goal_place(graphs)
     return notes + graphs.notes

@@ -33,7 +33,7 @@ def check_transport(graphs: Graphs, equation: Transport, entries: np.ndarray) ->
         source = graphs.scalar("equation.source", equation.source)
         _check_finite(problem, "equation.source", [source])
     if problem.time is None:
-        _check_regular(graphs, reaction, entries)
+        check_regular(graphs, reaction, entries)
 
 
 def check_data(graphs: Graphs, entries: np.ndarray) -> None:
@@ -114,7 +114,7 @@ def _check_matrix(problem: Problem, key: str, entries: list[Node]) -> None:
             return
 
 
-def _check_regular(graphs: Graphs, reaction: Node, entries: np.ndarray) -> None:
+def check_regular(graphs: Graphs, reaction: Node, entries: np.ndarray) -> None:
     """In a stationary problem, something must fix the level of u on each connected part."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

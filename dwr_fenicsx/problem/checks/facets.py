@@ -15,6 +15,7 @@ from dwr_fenicsx.problem.equation import Transport
 from dwr_fenicsx.problem.problem import Problem
 from dwr_fenicsx.problem.values import listing, shown, shown_point
 from dwr_fenicsx.symbolic.graph import SPACE
+from dwr_fenicsx.symbolic.symbols import symbols
 
 
 def check_boundaries(graphs: Graphs) -> tuple[np.ndarray, list[str]]:
@@ -29,6 +30,8 @@ def check_boundaries(graphs: Graphs) -> tuple[np.ndarray, list[str]]:
             holds = domain.exterior_in(boundary.group)[:, None]
         if (where := boundary.where) is not None:
             condition = graphs.scalar(f"{key}.where", lambda x, t, where=where: where(x))  # type: ignore[misc]
+            if where(symbols(domain.dimension).x) is False:
+                raise InputError(f"{key}.where", "is never true; in Python, write == as ufl.eq")
             if not condition.variables <= {*SPACE}:
                 raise InputError(f"{key}.where", "may depend on the coordinates alone")
             holds = holds & holds_on_facets(domain, condition)

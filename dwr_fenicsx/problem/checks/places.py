@@ -21,7 +21,10 @@ def check_goal_place(graphs: Graphs) -> None:
     goal = graphs.problem.goal
     if (integrand := goal.integrand) is not None:
         u = symbols(graphs.domain.dimension).u
-        if "u" not in graphs.scalar("goal.integrand", lambda x, t: integrand(u, x, t)).variables:
+        used = graphs.scalar("goal.integrand", lambda x, t: integrand(u, x, t)).variables
+        if any(name.startswith("u,") for name in used):
+            raise InputError("goal.integrand", "may use u, but not its derivatives")
+        if "u" not in used:
             graphs.notes.append("The goal's integrand does not depend on u.")
     if goal.point is not None:
         _check_point(graphs.domain, goal.point)
