@@ -76,7 +76,7 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
     space = float(cells.sum()) if model.equation.dirichlet is not ZERO else known
     boundary = known - space
     time += np.vdot(residual[modes:], dual[modes:])
-    space += np.vdot(residual[:modes], weight)
+    space += np.vdot(residual[:modes], weight) + goal.scale * slab.sums.get("remainder", 0.0)
     data = np.vdot(residual[:modes], discrete) - slab.sums.get("reaction", 0.0) + boundary
 
     coefficients = ops.coefficients(slab)

@@ -24,13 +24,14 @@ def allowed(model: Model, loops: list[Loop]) -> float:
     tolerance, low, high = loops[-1].tolerance or 0.0, model.low, model.high
     if knows_error(model):
         return tolerance
-    most = SAFETY * tolerance
+    most, is_norm = SAFETY * tolerance, model.goal.type == "l2_error"
     if model.convection_dominates:
         # On a layer that the grid smears, the bound stays small and level, whatever the error.
-        most = min(most, max(0.1 * max(loop.bound for loop in loops), 0.01 * most))
+        fall = 0.3 if is_norm else 0.1
+        most = min(most, max(fall * max(loop.bound for loop in loops), fall**2 * most))
     # Of the error at an unresolved jump, the higher degree sees this share; in a norm, its root.
     seen = 1 - low.degree / high.degree
-    if model.goal.type == "l2_error":
+    if is_norm:
         seen = seen if model.stationary else min(seen, 1 / high.modes)
         return most * min(1.2 * sqrt(seen), 1)
     return most * min(2 * seen, 1) if model.convection_dominates else most

@@ -11,8 +11,8 @@ from dwr_fenicsx.geometry.lagrange import basis
 from dwr_fenicsx.geometry.simplices import barycentric_gradients
 from dwr_fenicsx.grid.slab import Run, Slab
 from dwr_fenicsx.problem.chart import dot
-from dwr_fenicsx.solve.goals import goal_rule, record
 from dwr_fenicsx.solve.integrals import Modal, facets, integrate, quadrature
+from dwr_fenicsx.solve.measuring import goal_rule, record
 from dwr_fenicsx.solve.model import Level, Model
 from dwr_fenicsx.solve.operators import Operators
 from dwr_fenicsx.symbolic.calculus import derivative

@@ -2,23 +2,25 @@
 
 A slab gets the sums "value", "exact" (the same for the exact solution), "extent" (the region's
 measure, or the squared norm of the solution), "magnitude" (the value without cancellation) and
-"doubt" (what a coarser rule changes), and the array "density".
+"doubt" (what a coarser rule changes), and the array "density". The array "doubt" holds, by cell,
+what a coarser rule in space changes in value and extent, and then the same for time.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from dwr_fenicsx.errors import InputError, RunError
-from dwr_fenicsx.geometry.lagrange import basis
 from dwr_fenicsx.geometry.simplices import barycentric
 from dwr_fenicsx.grid.slab import Run, Slab
 from dwr_fenicsx.grid.transfer import locator
 from dwr_fenicsx.problem.domain import Domain
-from dwr_fenicsx.solve.integrals import Modal, integrate, quadrature
+from dwr_fenicsx.solve.measuring import REFERENCE, U, goal_rule, over_region, record
 from dwr_fenicsx.solve.model import Level, Model, SolverGrid
 from dwr_fenicsx.solve.operators import Operators
-from dwr_fenicsx.solve.schemes import TimeRule
+from dwr_fenicsx.solve.thresholds import cut_integral, jumps_with_u, linearise
 from dwr_fenicsx.symbolic.calculus import degree, derivative
 from dwr_fenicsx.symbolic.features import features, is_plane
 from dwr_fenicsx.symbolic.graph import (
@@ -30,10 +32,7 @@ from dwr_fenicsx.symbolic.graph import (
     coordinates,
     evaluate,
     substitute,
-    variable,
 )
-
-U, REFERENCE = variable("u"), variable("reference")
 
 
 def in_window(model: Model, slab: Slab) -> bool:
@@ -46,46 +45,8 @@ def in_window(model: Model, slab: Slab) -> bool:
     return start < slab.start + slab.length / 2 < end
 
 
-def goal_rule(model: Model, run: Run, level: Level) -> TimeRule:
-    if model.goal.at is None:
-        return model.rule(run, level)
-    # Just before the instant: data that switch there have not acted yet.
-    return TimeRule.instant(1, np.nextafter(run[0].end - 1e-12 * run[0].length, -np.inf))
-
-
-def solutions(ops: Operators, run: Run) -> dict[str, Modal]:
-    found = {"u": Modal(ops.low, np.array([slab.arrays["primal"] for slab in run]))}
-    if ops.model.needs_reference:
-        found["reference"] = Modal(ops.high, np.array([slab.arrays["reference"] for slab in run]))
-    return found
-
-
-def record(ops: Operators, run: Run, density: np.ndarray, cells: np.ndarray | None = None) -> None:
-    """Keep the derivative, given as moments, and the size of the value without cancellation."""
-    for slab, moments in zip(run, density, strict=True):
-        vectors = slab.arrays["density"] = ops.high.assemble(moments, cells)
-        primal = ops.raised(slab.arrays["primal"], ops.model.low)
-        slab.sums["magnitude"] = float(np.abs(vectors[: len(primal)] * primal).sum())
-
-
-def _over_region(
-    ops: Operators, run: Run, level: Level, density: Node | None, sums: dict[str, Node], order: int
-) -> dict[str, np.ndarray]:
-    """Records the density, and returns each of ``sums`` by slab and cell."""
-    model, live = ops.model, ops.live
-    nodes = [node * model.equation.chart.volume for node in (density or ZERO, *sums.values())]
-    tests = [ops.high.basis if density else basis(live.dimension, 0)]
-    tests += [basis(live.dimension, 0)] * len(sums)
-    rule = quadrature(live, live.cells, nodes, level, model.region, order)
-    times = goal_rule(model, run, level)
-    moments, *found = integrate(rule, times, tests, model.high.modes, solutions(ops, run))
-    if density:
-        record(ops, run, moments)
-    return {name: values[:, 0, :, 0] for name, values in zip(sums, found, strict=True)}
-
-
-def add_sums(run: Run, found: dict[str, np.ndarray]) -> None:
-    for name, values in found.items():
+def _add_sums(run: Run, names: Iterable[str], found: list[np.ndarray]) -> None:
+    for name, values in zip(names, found, strict=True):
         for slab, own in zip(run, values, strict=True):
             slab.sums[name] = float(own.sum())
 
@@ -99,36 +60,49 @@ def measure_l2_error(ops: Operators, run: Run) -> None:
     if model.needs_reference and exact is not None:
         sums["exact"] = weight * ((exact - U) * (exact - U))
     order = model.high.space_rule + 1
-    add_sums(run, _over_region(ops, run, model.high, weight * error, sums, order))
+    _add_sums(run, sums, over_region(ops, run, model.high, order, [*sums.values()], weight * error))
 
 
 def measure_integral(ops: Operators, run: Run) -> None:
     model = ops.model
-    integrand, exact = model.integrand, model.equation.exact
-    slope = derivative(integrand, "u")
-    if model.needs_reference:
-        # The secant towards the better solution: the tangent may be flat where the error is large.
-        step = REFERENCE - U
-        secant = (substitute(integrand, {"u": REFERENCE}) - integrand) / step
-        apart = apply("abs", step) - 1e-7 * (apply("abs", U) + apply("abs", REFERENCE))
-        slope = apply("where", apply("positive", apart), secant, slope)
-    sums = {"value": integrand, "extent": ONE}
-    truth = {} if exact is None else {"exact": substitute(integrand, {"u": exact})}
+    exact, jumps = model.equation.exact, jumps_with_u(model.integrand)
     order = model.high.space_rule + 1 + 2 * model.needs_reference
-    found = _over_region(ops, run, model.high, slope, sums | truth, order)
-    add_sums(run, found)
+
+    def integrals(level: Level, order: int, *more: Node, slope: Node | None = None) -> list[Any]:
+        """The value, the region's measure, and more."""
+        if not jumps:
+            return over_region(ops, run, level, order, [model.integrand, ONE, *more], slope)
+        value = np.array([cut_integral(ops, slab, level, order) for slab in run])
+        return [value, *over_region(ops, run, level, order, [ONE, *more])]
+
+    truth = ZERO if exact is None else substitute(model.integrand, {"u": exact})
+    found = integrals(model.high, order, truth, slope=_slope(model))
+    _add_sums(run, ("value", "extent", "exact"), found)
+    for slab in run if jumps else ():
+        linearise(ops, slab, order, slab.sums["value"])
     in_space, in_time = _inexact(model)
     if not in_space and not in_time:
         return
     between = replace(model.low, time_points=model.high.time_points)
-    middle = _over_region(ops, run, between, None, sums, order - 2) if in_space else found
-    coarse = _over_region(ops, run, model.low, None, sums, order - 2) if in_time else middle
+    middle = integrals(between, order - 2) if in_space else found
+    coarse = integrals(model.low, order - 2) if in_time else middle
     steps = (found, middle), (middle, coarse)
-    doubts = np.stack([a[name] - b[name] for a, b in steps for name in sums], axis=1)
+    doubts = np.stack([a[i] - b[i] for a, b in steps for i in range(2)], axis=1)
     for slab, doubt in zip(run, doubts, strict=True):
         slab.arrays["doubt"] = doubt
         slab.sums["doubt"] = float(doubt[::2].sum())
         slab.sums["extent doubt"] = float(doubt[1::2].sum())
+
+
+def _slope(model: Model) -> Node:
+    tangent = derivative(model.integrand, "u")
+    if not model.needs_reference:
+        return tangent
+    # The secant towards the better solution: the tangent may be flat where the error is large.
+    step = REFERENCE - U
+    secant = (substitute(model.integrand, {"u": REFERENCE}) - model.integrand) / step
+    apart = apply("abs", step) - 1e-7 * (apply("abs", U) + apply("abs", REFERENCE))
+    return apply("where", apply("positive", apart), secant, tangent)
 
 
 def _inexact(model: Model) -> tuple[bool, bool]:

@@ -1,0 +1,91 @@
+"""Integrands that jump with u, such as the volume where u exceeds a limit.
+
+Written out as a polynomial in each cell, the solution is a level set like any other, along which
+the quadrature cuts. The derivative is a delta on that level set, and is smeared within each cell.
+"""
+
+from dataclasses import replace
+from functools import reduce
+from itertools import product
+from operator import mul
+
+import numpy as np
+
+from dwr_fenicsx.grid.legendre import modes_at
+from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.solve.measuring import REFERENCE, U, over_region
+from dwr_fenicsx.solve.model import Level
+from dwr_fenicsx.solve.operators import Operators
+from dwr_fenicsx.symbolic.graph import (
+    SPACE,
+    Node,
+    apply,
+    ordered,
+    substitute,
+    total,
+    variable,
+)
+
+_SMEARING = 0.2
+"""To either side, as a share of the solution's range in the cell."""
+
+
+def jumps_with_u(integrand: Node) -> bool:
+    return any(node.op == "positive" and "u" in node.variables for node in ordered((integrand,)))
+
+
+def cut_integral(
+    ops: Operators, slab: Slab, level: Level, order: int, unknown: str = "primal"
+) -> np.ndarray:
+    """The goal's integral in each cell, for the primal or the reference."""
+    polynomial, variables = _written_out(ops, slab, unknown)
+    cells = replace(ops.live.cells, variables={**ops.live.cells.variables, **variables})
+    integrand = substitute(ops.model.integrand, {"u": polynomial})
+    return over_region(ops, [slab], level, order, [integrand], cells=cells)[0][0]
+
+
+def linearise(ops: Operators, slab: Slab, order: int, value: float) -> None:
+    """Record the derivative, and as the sum "remainder" what it misses of the reference's value."""
+    model, own = ops.model, ops.low.on_cells(slab.arrays["primal"][:1])[0]
+    smear = _SMEARING * np.ptp(own, axis=1) + 1e-9 * np.abs(own).max(axis=1) + 1e-300
+    cells = replace(ops.live.cells, variables={**ops.live.cells.variables, "smear": smear})
+    low = apply("min", U, REFERENCE) - variable("smear")
+    high = apply("max", U, REFERENCE) + variable("smear")
+    ends = [substitute(model.integrand, {"u": end}) for end in (low, high)]
+    over_region(ops, [slab], model.high, order, [], (ends[1] - ends[0]) / (high - low), cells)
+    step = slab.arrays["reference"].copy()
+    step[: model.low.modes] -= ops.raised(slab.arrays["primal"], model.low)
+    change = cut_integral(ops, slab, model.high, order, "reference").sum() - value
+    slab.sums["remainder"] = float(change - np.vdot(slab.arrays["density"], step))
+
+
+def _written_out(ops: Operators, slab: Slab, unknown: str) -> tuple[Node, dict[str, np.ndarray]]:
+    """A solution in powers of the distances from the middles of each cell and of the slab."""
+    space, corners = ops.low if unknown == "primal" else ops.high, ops.live.cells.corners
+    dimension, degree, modes = ops.live.dimension, space.basis.degree, len(slab.arrays[unknown])
+    middles, sizes = corners.mean(axis=1, keepdims=True), np.ptp(corners, axis=1)[:, None]
+    powers = [own for own in product(range(degree + 1), repeat=dimension) if sum(own) <= degree]
+    nodes = space.basis.nodes @ (corners - middles) / sizes
+    table = (nodes[:, :, None] ** np.array(powers)).prod(axis=3)
+    values = space.on_cells(slab.arrays[unknown]).transpose(1, 2, 0)
+    times = np.linspace(0, 1, modes)
+    in_time = np.linalg.solve(np.vander(times - 0.5, increasing=True), modes_at(modes, times))
+    factors = np.linalg.solve(table, values) @ in_time.T
+
+    variables: dict[str, np.ndarray] = {}
+
+    def named(name: str, values: np.ndarray | float) -> Node:
+        variables[name] = np.broadcast_to(values, len(corners))
+        return variable(name)
+
+    def scaled(name: str, middle: np.ndarray | float, size: np.ndarray | float) -> Node:
+        return (variable(name) - named(f"middle {name}", middle)) * named(f"per {name}", 1 / size)
+
+    x = [scaled(SPACE[i], middles[:, 0, i], sizes[:, 0, i]) for i in range(dimension)]
+    t = scaled("t", slab.start + slab.length / 2, slab.length)
+    terms = []
+    for k, own in enumerate(powers):
+        parts = [named(f"u {k} {m}", factors[:, k, m]) * apply("power", t, m) for m in range(modes)]
+        monomial = [apply("power", axis, n) for axis, n in zip(x, own, strict=True)]
+        terms.append(reduce(mul, monomial, total(parts)))
+    return total(terms), variables
