@@ -12,12 +12,14 @@ from dwr_fenicsx.case.overrides import apply_override
 from dwr_fenicsx.case.problem_tables import read_problem
 from dwr_fenicsx.case.settings_tables import read_settings
 from dwr_fenicsx.case.table import Table, label
-from dwr_fenicsx.case.text import read_text
+from dwr_fenicsx.case.text import MAX_CASE_BYTES, decode, is_guessed, read_bytes
 from dwr_fenicsx.case.toml_text import parse_toml
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.checks import check_case
 from dwr_fenicsx.problem.problem import Case
 from dwr_fenicsx.problem.values import naming
+
+_GUESSED = "The file was read as Windows-1252. If its title or names look wrong, save it as UTF-8."
 
 
 def load_case(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Case:
@@ -32,10 +34,11 @@ def load_with_source(path: Path, overrides: Sequence[str]) -> tuple[Case, dict[s
     """The case, and the table that it was built from, with no defaults filled in."""
     overrides = [overrides] if isinstance(overrides, str) else overrides
     with naming(file=str(path)):
-        text = read_text(path)
+        text = decode(data := read_bytes(path, MAX_CASE_BYTES))
         if path.suffix.lower() != ".prm":
             table = respelled(parse_toml(text))
-            return _build(table, overrides, path, []), table
+            doubtful = is_guessed(data) and not str(table).isascii()
+            return _build(table, overrides, path, [_GUESSED] * doubtful), table
         from dwr_fenicsx.case.prm.translate import Translation
 
         prm = Translation(text, path.stem, overrides)

@@ -54,6 +54,8 @@ def decode(data: bytes) -> str:
     raise InputError(None, "this is not a text file in UTF-8, UTF-16 or Windows-1252")
 
 
-def read_text(path: Path) -> str:
-    """The text of a case file or a parameter file."""
-    return decode(read_bytes(path, MAX_CASE_BYTES))
+def is_guessed(data: bytes) -> bool:
+    """Whether ``decode`` takes this for Windows-1252, as which any code page would pass."""
+    if data.startswith(tuple(_MARKS)) or 0 in data[:2]:
+        return False
+    return data.decode(errors="ignore").encode() != data

@@ -15,6 +15,7 @@ def test_encodings(plate, plate_text, encoding, ends):
     case = plate(text=plate_text.replace("\n", ends).encode(encoding))
     assert case.title == "Wärme à 20 °C"
     assert case.table == plate().table
+    assert ["Windows-1252" in note for note in case.notes] == [True] * (encoding == "cp1252")
 
 
 def test_the_table_has_the_defaults_and_reads_back(plate):
