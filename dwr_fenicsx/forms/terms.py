@@ -10,7 +10,7 @@ from dwr_fenicsx.symbolic.symbols import CELL_NAMES, Expr, abstract_mesh
 NATURAL, DIRICHLET = 1, 2
 """Numbers of the two kinds of boundary facet."""
 SIDE = 10
-"""Natural facets are also numbered SIDE + their local number: ``robin`` has a value for each."""
+"""Natural facets are also numbered SIDE + their local number: ``robin`` has a value on each."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Term:
 class Terms:
     """The coefficients that an equation has, as UFL. Those it lacks are zero.
 
-    ``streamline`` is the SUPG parameter times the velocity, constant in each cell.
+    ``streamline`` is the SUPG parameter times the velocity, constant in each cell. ``inflow`` is
+    the extra weight of the boundary condition on natural facets that the flow enters by.
     """
 
     def __init__(self, dimension: int, present: tuple[Term, ...]) -> None:
@@ -42,6 +43,7 @@ class Terms:
         self.reaction: Expr = self.symbols.get("reaction", scalar)
         self.robin: Expr = self.symbols.get("robin", ufl.zero(dimension + 1))
         self.streamline: Expr = self.symbols.get("streamline", vector)
+        self.inflow: Expr = self.symbols.get("inflow", ufl.zero(dimension + 1))
         self.normal = ufl.FacetNormal(self.domain)
         self.dx, self.ds, self.dS = (ufl.Measure(kind, self.domain) for kind in ("dx", "ds", "dS"))
 
@@ -61,7 +63,10 @@ class Terms:
         """What SUPG adds to a test function."""
         return ufl.dot(self.streamline, ufl.grad(v))
 
-    def transfer(self, product: Expr) -> ufl.Form:
-        """The Robin coefficient times ``product``, over the natural facets."""
-        sides = range(self.robin.ufl_shape[0])
-        return sum(self.robin[side] * product * self.ds(SIDE + side) for side in sides)
+    def boundary(self, u: Expr, v: Expr) -> ufl.Form:
+        """On the natural facets: the Robin term, and the whole condition again times ``inflow``."""
+        outward = ufl.dot(self.flux(u), self.normal)
+        return sum(
+            (robin * u + inflow * (outward + robin * u)) * v * self.ds(SIDE + side)
+            for side, (robin, inflow) in enumerate(zip(self.robin, self.inflow, strict=True))
+        )

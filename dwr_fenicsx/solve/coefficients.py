@@ -8,15 +8,27 @@ from dwr_fenicsx.errors import InputError, RunError
 from dwr_fenicsx.forms.terms import Term
 from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
 from dwr_fenicsx.geometry.quadrature import Patches
-from dwr_fenicsx.geometry.simplices import barycentric_gradients, facets_of
+from dwr_fenicsx.geometry.simplices import facets_of
 from dwr_fenicsx.grid.legendre import gauss, modes_at
 from dwr_fenicsx.grid.live import LiveMesh, facet_side
 from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.problem.chart import dot
 from dwr_fenicsx.solve.integrals import facets, integrate, quadrature
 from dwr_fenicsx.solve.model import Model
 from dwr_fenicsx.solve.schemes import TimeRule
+from dwr_fenicsx.solve.stabilisation import inflow, streamline
 from dwr_fenicsx.symbolic.calculus import degree, derivative
-from dwr_fenicsx.symbolic.graph import ONE, SPACE, Node, apply, coordinates, evaluate, total
+from dwr_fenicsx.symbolic.graph import (
+    NORMAL,
+    ONE,
+    SPACE,
+    Node,
+    apply,
+    coordinates,
+    evaluate,
+    total,
+    variable,
+)
 
 Values = dict[str, np.ndarray]
 """By name, arrays shaped (times, cells, basis, entries). A constant in time has one time."""
@@ -39,12 +51,25 @@ class Coefficients:
         for low, high in zip(model.terms(model.low), model.terms(model.high), strict=True):
             if high.name == "robin":
                 self.low["robin"], self.high["robin"] = self._robin(low), self._robin(high)
-            elif high.name != "streamline":
+            elif high.name in model.entries:
                 self._project(low, high)
         if model.interfaces:
             self._laminate()
         if model.stabilised:
-            self.low["streamline"] = self.high["streamline"] = self._streamline()
+            means = {name: values.mean(axis=(0, 2)) for name, values in self.low.items()}
+            shared = {"streamline": streamline(model, live, means)}
+            if model.has_open_inflow:
+                shared["inflow"] = inflow(model, live, means, self._inflow_rates())
+            for name, values in shared.items():
+                self.low[name] = self.high[name] = values[None, :, None]
+
+    def condition_weights(self, patches: Patches) -> np.ndarray:
+        """What the stabilisation multiplies the boundary condition by, on some natural facets."""
+        if "inflow" not in self.high:
+            return np.ones(len(patches.cell))
+        assert patches.side is not None
+        sides = facet_side(self._live.dimension, patches.side)
+        return 1 + self.high["inflow"][0, patches.cell, 0, sides]
 
     def _moments(self, patches: Patches, nodes: tuple[Node, ...], test: Basis) -> np.ndarray:
         """Per unit measure, at the time samples, of the projection in time."""
@@ -128,31 +153,17 @@ class Coefficients:
         shares = self._moments(cells, sides, basis(d, 0))[:, :, 0].mean(axis=0)
         return normal, (np.abs(shares - 0.5) < 0.5 - 1e-9).any(axis=1)
 
-    def _streamline(self) -> np.ndarray:
-        """The SUPG parameter times the mean velocity. Both levels share it, to stay Galerkin."""
+    def _inflow_rates(self) -> np.ndarray:
+        """By cell and dolfinx's facet number: the inflow that no Robin term makes up for."""
         model, d = self._model, self._live.dimension
-
-        def mean(name: str) -> np.ndarray:
-            if name not in self.low:
-                return np.zeros((self._live.count, 1))
-            return self.low[name].mean(axis=(0, 2))
-
-        velocity, diffusion = mean("velocity") - mean("drift"), mean("diffusion")
-        squared = (velocity**2).sum(axis=1)
-        if diffusion.shape[1] == 1:
-            along = diffusion[:, 0] * squared
-        else:
-            along = np.einsum("ci,cij,cj->c", velocity, diffusion.reshape(-1, d, d), velocity)
-        crossing = np.abs(barycentric_gradients(self._live.cells.corners) @ velocity[..., None])
-        with np.errstate(all="ignore"):
-            # Half the time in which the flow passes from one node of the dual's space to the next.
-            passage = 1 / (crossing.sum(axis=(1, 2)) * model.high.degree)
-            peclet = passage * squared**2 / along
-            share = np.maximum(1 - 1 / peclet, 0)
-            if model.case.discretisation.stabilisation == "supg":
-                share = np.maximum(share, np.minimum(peclet / 3, 0.5) / model.high.degree)
-            delay = share / (1 / passage + 2 * np.abs(mean("reaction")[:, 0]))
-        return (np.nan_to_num(delay, posinf=0)[:, None] * velocity)[None, :, None]
+        equation, normal = model.equation, [variable(name) for name in NORMAL[:d]]
+        patches = facets(model, self._live, ~equation.is_dirichlet)
+        assert patches.side is not None
+        outflow = dot(equation.velocity, normal) + 2 * equation.robin
+        means = self._moments(patches, (outflow,), basis(d, 0))[:, :, 0, 0]
+        rates = np.zeros((self._live.count, d + 1))
+        rates[patches.cell, facet_side(d, patches.side)] = np.maximum(-means, 0).mean(axis=0)
+        return rates
 
 
 def _kept_positive(term: Term, values: np.ndarray, own: Basis, means: np.ndarray) -> np.ndarray:

@@ -99,6 +99,14 @@ class Model:
         return largest_peclet(self.equation) > 1
 
     @cached_property
+    def has_open_inflow(self) -> bool:
+        """Whether the stabilisation must allow for flow in through natural facets."""
+        if self.equation.neumann is not ZERO:
+            return False
+        natural = not self.equation.is_dirichlet.all()
+        return self.stabilised and natural and "velocity" in self.entries
+
+    @cached_property
     def interfaces(self) -> tuple[Node, ...]:
         """The level sets across which the diffusion jumps."""
         return features(sum(self.equation.diffusion, ()), True).jumps
@@ -126,7 +134,9 @@ class Model:
         for name, (nodes, shape) in self.entries.items():
             own = max(map(degree, nodes))
             found.append(Term(name, int(own if own <= self.high.degree else level.degree), shape))
-        return (*found, *[Term("streamline", 0, (self.dimension,))] * self.stabilised)
+        found += [Term("streamline", 0, (self.dimension,))] * self.stabilised
+        found += [Term("inflow", 0, (self.dimension + 1,))] * self.has_open_inflow
+        return tuple(found)
 
     @cached_property
     def coefficients_exact(self) -> bool:
