@@ -30,7 +30,12 @@ __all__ = sorted(_HOME_OF)
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    try:
+        return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    except ModuleNotFoundError as error:
+        if error.name in ("mpi4py", "ufl", "basix", "dolfinx"):
+            error.add_note("FEniCSx is not installed. Our extra [wheel] brings it, as does conda.")
+        raise
 
 
 def __dir__() -> list[str]:

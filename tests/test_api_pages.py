@@ -40,3 +40,8 @@ def test_the_examples_run(page, ranks, mpirun, tmp_path):
     assert any("assert" in example for example in examples)
     copy_example("clay_liner", tmp_path)
     mpirun(ranks, "\n".join(examples))
+
+
+def test_without_fenicsx_the_api_says_how_to_get_it(mpirun):
+    script = "import sys, dwr_fenicsx; sys.modules['ufl'] = None; dwr_fenicsx.Problem"
+    assert "Our extra [wheel] brings it" in mpirun(None, script, check=False).stderr
