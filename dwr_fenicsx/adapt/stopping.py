@@ -46,7 +46,7 @@ def target(model: Model, loops: list[Loop]) -> float | None:
 def verdict(model: Model, found: Estimate, loops: list[Loop]) -> tuple[Status, str]:
     """The status after the last of ``loops``, and the reason in words."""
     settings, last = model.case.adapt, loops[-1]
-    if last.tolerance is not None and _met(model, loops):
+    if last.tolerance is not None and _met(model, found, loops):
         return "converged", "the tolerance is met"
     if settings.loops is not None and last.loop >= settings.loops:
         status: Status = "converged" if last.tolerance is None else "limit"
@@ -56,7 +56,7 @@ def verdict(model: Model, found: Estimate, loops: list[Loop]) -> tuple[Status, s
     if last.tolerance is not None and len(loops) > 2:
         if settings.tolerance is None and _looks_like_zero(found, loops):
             return "limit", "the value cannot be told from zero: give adapt.tolerance"
-        if max(loop.bound for loop in loops[-2:]) < ROUNDING * found.magnitude:
+        if _down_to_rounding(found, loops):
             return "limit", "the error is down to rounding, which no refinement lowers"
         if _stalled(loops):
             return "limit", "the error no longer falls: the goal may be infinite, or too singular"
@@ -71,15 +71,19 @@ def _misses_much(loops: list[Loop]) -> bool:
     return trust.witness(loops) is not None and trust.unseen(loops) > loops[-1].bound / 2
 
 
-def _met(model: Model, loops: list[Loop]) -> bool:
+def _met(model: Model, found: Estimate, loops: list[Loop]) -> bool:
     """On a coarse grid an estimate can be small by accident, so an earlier loop must agree."""
     last = loops[-1]
     if last.bound > trust.allowed(model, loops):
         return False
-    if trust.knows_error(model):
+    if trust.knows_error(model) or _down_to_rounding(found, loops):
         return True
     agrees = trust.drift(loops) <= (last.tolerance or 0.0)
     return agrees and trust.unseen(loops) <= _unseen_limit(last)
+
+
+def _down_to_rounding(found: Estimate, loops: list[Loop]) -> bool:
+    return len(loops) > 1 and max(loops[-1].bound, loops[-2].bound) < ROUNDING * found.magnitude
 
 
 def _looks_like_zero(found: Estimate, loops: list[Loop]) -> bool:

@@ -40,12 +40,12 @@ def allowed(model: Model, loops: list[Loop]) -> float:
 def witness(loops: list[Loop]) -> Loop | None:
     """The latest loop that can confirm the last: one that was clearly less accurate.
 
-    A bound that is far below the tolerance need not fall, if the grid has grown.
+    Only a bound that is mere noise need not fall, if the grid has grown.
     """
     last = loops[-1]
-    small = last.bound <= 0.2 * (last.tolerance or 0.0)
+    noise = last.bound <= 1e-6 * (last.tolerance or 0.0) + 1e-10 * abs(last.value)
     for loop in loops[-2::-1]:
-        if last.bound < _FALLEN * loop.bound or (small and last.dofs > _GROWN * loop.dofs):
+        if last.bound < _FALLEN * loop.bound or (noise and last.dofs > _GROWN * loop.dofs):
             return loop
     return None
 

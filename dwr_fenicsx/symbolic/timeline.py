@@ -95,3 +95,18 @@ def _with_pulses_quartered(cuts: np.ndarray) -> np.ndarray:
     if short.sum() > 200:
         return cuts
     return np.union1d(cuts, cuts[:-1][short, None] + widths[short, None] * [0.25, 0.5, 0.75])
+
+
+def resolving(
+    cuts: np.ndarray, window: Sequence[float], throughout: bool, step: float
+) -> np.ndarray:
+    """Slab ends without which a goal would see only the mean of data that swing within ``step``.
+
+    A linear goal feels the swings just before its window's ends, any other ``throughout``.
+    """
+    widths = np.diff(cuts)
+    fast = (widths < step / 2) & (widths > 1e-7 * (cuts[-1] - cuts[0]))
+    panel = (np.searchsorted(cuts, window) - 1).clip(0, len(widths) - 1)
+    found = np.array(window)[fast[panel], None] - widths[panel][fast[panel], None] * [1, 3]
+    inside = fast & (cuts[1:] > window[0]) & (cuts[:-1] < window[1]) & throughout
+    return np.unique([*found.ravel(), *cuts[:-1][inside], *cuts[1:][inside]])
