@@ -118,6 +118,9 @@ class Job:
             self._checkpoints.discard()
 
     def fail(self, error: BaseException) -> None:
+        """Make room first: a full disk may be why."""
+        if self.grid is not None and self.grid.spill is not None:
+            self.grid.spill.close()
         if self._checkpoints is not None:
             with suppress(OSError):
                 self._checkpoints.abandon()

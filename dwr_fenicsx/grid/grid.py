@@ -122,6 +122,8 @@ class Grid:
     def close(self) -> None:
         """Free all that MPI and PETSc hold; the grid is of no use afterwards. Collective."""
         self.drop_live()
+        if self.spill is not None:
+            self.spill.close()
         for comm in [*(layout.group for layout in self._layouts.values()), self.comm]:
             if comm != MPI.COMM_NULL:
                 comm.Free()

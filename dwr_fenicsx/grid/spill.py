@@ -28,6 +28,7 @@ class Spill:
         self._recent: OrderedDict[int, tuple[weakref.ref[_Entry], int]] = OrderedDict()
         self._keys = count()
         self._file: _File | None = None
+        self._files: weakref.WeakSet[_File] = weakref.WeakSet()
 
     def add(self, array: np.ndarray) -> "_Entry":
         # A view would keep more memory alive than it counts for.
@@ -45,6 +46,11 @@ class Spill:
         entry.file.opened.readinto(array.reshape(-1).data)  # type: ignore[attr-defined]
         self._hold(entry)
         return array
+
+    def close(self) -> None:
+        """Give the disk space back; the arrays are of no use afterwards."""
+        for file in list(self._files):
+            file.close()
 
     def _hold(self, entry: "_Entry") -> None:
         assert entry.array is not None
@@ -66,6 +72,7 @@ class Spill:
             try:
                 if self._file is None or self._file.size > max(_SMALLEST_FILE, self.written / 16):
                     self._file = _File(self.folder)
+                    self._files.add(self._file)
                 file = self._file
                 file.opened.seek(file.size)
                 file.opened.write(np.ascontiguousarray(entry.array).reshape(-1).data)
@@ -83,7 +90,7 @@ class _File:
     def __init__(self, folder: Path | None) -> None:
         self.opened: IO[bytes] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self.size = 0
-        weakref.finalize(self, self.opened.raw.close)  # type: ignore[attr-defined]
+        self.close = weakref.finalize(self, self.opened.raw.close)  # type: ignore[attr-defined]
 
 
 class _Entry:

@@ -137,7 +137,7 @@ class Writer:
         missing = [name for name in self._series if name not in self._written]
         if not (grid.solved and history.loops):
             if missing:
-                history.notes.append("no fields were written: the run ended between two loops")
+                history.notes.append("no fields were written: the run ended within a loop")
             return
         for name in missing:
             self._write_series(grid, name)

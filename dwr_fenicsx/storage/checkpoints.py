@@ -45,6 +45,7 @@ class Checkpoints:
     def find(self) -> Manifest | None:
         """The newest whole checkpoint. Raises InputError if it is of another problem."""
         if (found := self._newest(verify=True)) is None:
+            self._history.notes.append("there is no checkpoint to resume from: starting afresh")
             return None
         from dwr_fenicsx.storage.identity import changes
 

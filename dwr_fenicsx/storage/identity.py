@@ -64,6 +64,7 @@ def identify(model: Model) -> dict[str, Any]:
     terms: dict[str, Any] = {name: _graph_digest(roots) for name, roots in nodes.items()}
     parts = {name: values[facets] for name, values in equation.facet_variables.items()}
     terms["the parts of the boundary"] = _digest(parts)
+    terms["the first slabs"] = problem.time and [problem.time.slabs, problem.time.step]
     terms["the stabilisation"] = model.stabilised
     terms["the dual's degree or kind"] = [model.high.degree, model.dual_scheme.continuous]
     file = _flat({key: model.case.table.get(key, {}) for key in _PROBLEM_TABLES})

@@ -56,7 +56,8 @@ def test_a_killed_run_resumes(
     saved = any(tmp_path.glob("out/checkpoint/*/manifest.json"))
     result = plate(resume=True)
     assert (result.status, numbers(result)) == ("converged", unbroken)
-    assert len(result.notes) == saved and not any("passed over" in note for note in result.notes)
+    (note,) = result.notes
+    assert note.startswith(("resumed", "this run was already") if saved else "there is no")
     assert dwr.load_result(tmp_path / "out").solution(0.5).x.array.any()
 
 

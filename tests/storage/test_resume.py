@@ -88,6 +88,7 @@ def test_a_dual_that_was_not_kept_is_solved_again_for_its_fields(plate, crash):
         ("equation.diffusion=1.0000001", "equation.diffusion"),
         ("mesh.cells=[2, 3]", "mesh.cells"),
         ("time.end=2", "time.end"),
+        ("time.slabs=3", "time.slabs"),
         ("goal.window=[0, 0.5]", "goal.window"),
         ("goal.region.upper=[0.6, 0.41]", "goal.region.upper"),
         ('boundary=[{type="dirichlet", where="x == 0"}]', r"boundary\[1\].where"),
