@@ -37,9 +37,7 @@ def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
         moments = _moments(ops, level, live.cells, equation.source, times, "source")
     if run[0].start == start and equation.initial is not ZERO:
         instant = TimeRule.instant(0, start)
-        moments[0] += _moments(ops, level, live.cells, equation.initial, instant, "initial value")[
-            0
-        ]
+        moments[:1] += _moments(ops, level, live.cells, equation.initial, instant, "initial value")
     if model.stabilised:
         streamline = ops.coefficients(run[0]).high["streamline"][0].swapaxes(1, 2)
         speeds = barycentric_gradients(live.cells.corners)[:, 1:] @ streamline
@@ -47,6 +45,8 @@ def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
     if equation.neumann is not ZERO:
         patches = facets(model, live, ~equation.is_dirichlet)
         found = _moments(ops, level, patches, equation.neumann, times, "boundary value")
+        if model.has_open_inflow:
+            found *= ops.coefficients(run[0]).condition_weights(patches)[:, None]
         for side in range(live.dimension + 1):  # a cell may have several, but one of each side
             own = patches.side == side
             moments[:, :, patches.cell[own]] += found[:, :, own]

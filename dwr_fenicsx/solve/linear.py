@@ -61,19 +61,23 @@ class LinearSolver:
         else:
             options = _multigrid(ksp, recipe)
         options |= recipe.options
-        for key, value in options.items():
-            database[prefix + key.lstrip("-")] = value
+        self._options = {prefix + key.lstrip("-"): value for key, value in options.items()}
+        for key, value in self._options.items():
+            database[key] = value
         try:
             ksp.setFromOptions()
             ksp.setUp()
-            ksp.pc.setUpOnBlocks()  # while the options of the inner solvers are still there
         except PETSc.Error as error:
+            self._forget_options()
             raise RunError(f"PETSc could not set up the solver: {_summary(error)}") from None
-        finally:
-            for key in options:
-                del database[prefix + key.lstrip("-")]
+        if recipe.method in ("direct", "jacobi") and not recipe.options:
+            self._forget_options()  # inner solvers read theirs only in the first solve
         ksp.setInitialGuessNonzero(ksp.getType() != "preonly")
         return ksp
+
+    def _forget_options(self) -> None:
+        while self._options:
+            PETSc.Options().delValue(self._options.popitem()[0])
 
     @property
     def method(self) -> Method:
@@ -99,6 +103,7 @@ class LinearSolver:
         if recipe.method == "amg" and not recipe.symmetric and not recipe.options:
             # Multigrid is not assured where convection dominates.
             self._ksp.destroy()
+            self._forget_options()
             self._recipe = replace(recipe, method="direct")
             self._ksp = self._configured(self._recipe, None)
             return self.solve(load)
@@ -108,6 +113,7 @@ class LinearSolver:
         )
 
     def destroy(self) -> None:
+        self._forget_options()
         for owned in (self._ksp, self._x, self._b, self._matrix):
             owned.destroy()
 
@@ -139,11 +145,14 @@ def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:
         krylov, smoother = "cg", {"ksp_type": "chebyshev", "pc_type": "jacobi", "ksp_max_it": 2}
     else:
         krylov, smoother = "fgmres", {"ksp_type": "gmres", "pc_type": "bjacobi", "ksp_max_it": 2}
+        smoother |= {"sub_pc_factor_levels": 1, "sub_pc_factor_mat_ordering_type": "rcm"}
     smoothing = {f"mg_levels_{key}": value for key, value in smoother.items()}
     algebraic: dict[str, Any] = {"pc_type": "hypre"}
     if not PETSc.Sys.hasExternalPackage("hypre"):
         algebraic = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 400, **smoothing}
         algebraic |= {"pc_gamg_threshold": 0.01, "pc_gamg_aggressive_coarsening": 0}
+        # Smoothed aggregation diverges where convection dominates.
+        algebraic["pc_gamg_agg_nsmooths"] = int(recipe.symmetric)
     options = {"ksp_type": "preonly" if recipe.method == "cycle" else krylov}
     if recipe.coarse is None or "pc_type" in recipe.options:
         return options | algebraic
