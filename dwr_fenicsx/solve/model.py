@@ -178,6 +178,11 @@ class Model:
         # A(t) is taken at few points per slab, so its pulses need slabs and not only panels.
         pulses = timeline.panels(self.equation.coefficients, start, end, self.equation.box)
         events = timeline.events(self.expressions, start, end)
+        if self.goal.type != "l2_error" or self.needs_reference:
+            swings = timeline.resolving(
+                self.cuts, self.problem.window, self.needs_reference, np.diff([*even, end]).max()
+            )
+            pulses = np.union1d(pulses, swings)
         chosen = np.array([start, end])
         rounding = timeline.RESOLUTION * (end - start) + 4 * np.spacing(abs(start) + abs(end))
         for more in (np.unique(self.problem.window), even, events, pulses):
