@@ -16,7 +16,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "random-study.md"
 def main(words: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--count", type=int, default=150, help="how many problems to solve")
+    parser.add_argument("--count", type=int, default=120, help="how many problems to solve")
     parser.add_argument("--page", type=Path, default=PAGE, help="the file to write")
     parser.add_argument("--show", type=int, metavar="N", help="only print problem N's case file")
     options = parser.parse_args(words)
