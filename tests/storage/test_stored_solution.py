@@ -58,15 +58,18 @@ def test_a_result_of_format_1_opens(old):
     assert (len(values), values.sum()) == (19, pytest.approx(2.855681979787731))
 
 
-@pytest.mark.parametrize(("name", "loop"), [("unfinished", 3), ("finished", 2)])
-def test_a_run_of_format_1_continues(old, plate, name, loop):
+@pytest.mark.parametrize(
+    ("name", "loop", "dofs", "value"), [("unfinished", 3, 156, 0.2763), ("finished", 2, 38, 0.2738)]
+)
+def test_a_run_of_format_1_continues(old, plate, name, loop, dofs, value):
     before = dwr.load_result(old(name))
     with pytest.raises(dwr.InputError, match=r"has changed: .*equation\.diffusion"):
         plate("equation.diffusion=2", resume=True)
     result = plate(resume=True)
     assert f"resumed in loop {loop}" in result.notes[0] and result.loops[0] == before.loops[0]
     assert len(result.loops) == 4 and abs(result.error) < abs(before.error)
-    assert result.loops[-1].effectivity == pytest.approx(1, abs=0.3)
+    assert result.loops[loop - 1].dofs == dofs
+    assert result.loops[loop - 1].value == pytest.approx(value, abs=1e-3)
 
 
 def test_a_damaged_solution_is_not_read(old):
