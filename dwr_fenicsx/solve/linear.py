@@ -100,7 +100,7 @@ class LinearSolver:
         if reason > 0:
             return np.where(self._fixed, 0.0, solution)
         names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items()}
-        if recipe.method == "amg" and not recipe.symmetric and not recipe.options:
+        if recipe.method in ("amg", "cycle") and not recipe.symmetric and not recipe.options:
             # Multigrid is not assured where convection dominates.
             self._ksp.destroy()
             self._forget_options()

@@ -101,8 +101,6 @@ class Model:
     @cached_property
     def has_open_inflow(self) -> bool:
         """Whether the stabilisation must allow for flow in through natural facets."""
-        if self.equation.neumann is not ZERO:
-            return False
         natural = not self.equation.is_dirichlet.all()
         return self.stabilised and natural and "velocity" in self.entries
 
