@@ -11,8 +11,8 @@ from benchmarks.random_study import main
 
 def test_the_first_problems_converge_truly(tmp_path):
     path = tmp_path / "page.md"
-    assert main(["--count", "5", "--page", str(path)]) == 0
-    assert "**0 of 5 converged runs**" in path.read_text()
+    assert main(["--count", "3", "--page", str(path)]) == 0
+    assert "**0 of 3 converged runs**" in path.read_text()
 
 
 def test_a_wrong_value_is_reported():

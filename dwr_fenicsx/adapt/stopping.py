@@ -4,6 +4,7 @@ from dwr_fenicsx.adapt import trust
 from dwr_fenicsx.adapt.estimate import Estimate
 from dwr_fenicsx.history import Loop, Status
 from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.symbolic.graph import ZERO
 
 DEFAULT_RELATIVE_TOLERANCE = 0.01
 AIM = 0.85
@@ -15,6 +16,8 @@ DOUBTING = 0.03
 ROUNDING = 1e-13
 _CHEAP, _COSTLY = 20_000, 1_000_000
 """Unknowns up to which it is worth trying on, and from which a run must show progress."""
+_SEARCHING = 6
+"""The loops for which a run that sees nothing of its data goes on looking."""
 
 
 def tolerance(model: Model, found: Estimate, loops: list[Loop]) -> float | None:
@@ -78,8 +81,18 @@ def _met(model: Model, found: Estimate, loops: list[Loop]) -> bool:
         return False
     if trust.knows_error(model) or _down_to_rounding(found, loops):
         return True
+    if _sees_nothing(model, found, last) and last.loop < _SEARCHING and last.dofs < _CHEAP:
+        return False
     agrees = trust.drift(loops) <= (last.tolerance or 0.0)
     return agrees and trust.unseen(loops) <= _unseen_limit(last)
+
+
+def _sees_nothing(model: Model, found: Estimate, last: Loop) -> bool:
+    """Whether the data have no effect on the goal at all; a finer grid may yet find one."""
+    equation = model.equation
+    if {*equation.data, equation.initial} == {ZERO} or "u" not in model.integrand.variables:
+        return False
+    return max(found.magnitude, last.bound) <= 1e-6 * (last.tolerance or 0.0)
 
 
 def _down_to_rounding(found: Estimate, loops: list[Loop]) -> bool:

@@ -63,9 +63,16 @@ class SphereMap:
 
     def expressions(self) -> list[Node]:
         """``place`` as expressions in the mesh coordinates and the cell variables."""
+        unit, stretch = self._stretched()
+        return [c + self.radius * u * stretch for c, u in zip(self.center, unit, strict=True)]
+
+    def ranges(self) -> dict[Node, tuple[float, float]]:
+        """Bounds of parts of ``expressions`` for which interval arithmetic finds none."""
+        return {self._stretched()[1]: (1.0, len(self.center) ** 0.5)}
+
+    def _stretched(self) -> tuple[list[Node], Node]:
         shell = variable("shell")
         unit = [(variable(SPACE[i]) - c) / self.radius for i, c in enumerate(self.center)]
         level = total(variable(f"orthant{i}") * u for i, u in enumerate(unit))
         length = apply("sqrt", total(u * u for u in unit) + (1 - shell))
-        stretch = 1 + shell * (2 * level - 1) * (level / length - 1)
-        return [c + self.radius * u * stretch for c, u in zip(self.center, unit, strict=True)]
+        return unit, 1 + shell * (2 * level - 1) * (level / length - 1)

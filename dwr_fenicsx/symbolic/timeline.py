@@ -1,13 +1,13 @@
 """When expressions jump in time, and how finely time must be sampled to see their pulses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.symbolic.features import features, too_steep
-from dwr_fenicsx.symbolic.graph import Node, Values, apply, evaluate, ordered
+from dwr_fenicsx.symbolic.graph import Node, Values, apply, evaluate, ordered, variable
 from dwr_fenicsx.symbolic.intervals import bounds
 
 MAX_EVENTS = 20_000
@@ -58,12 +58,13 @@ def _crossings(level: Node, start: float, end: float, box: Values) -> np.ndarray
     return right[side(left) != side(right)]
 
 
-def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.ndarray:
+def panels(roots: Sequence[Node], start: float, end: float, box: Mapping[Any, Any]) -> np.ndarray:
     """Cuts of the interval such that one Gauss rule resolves the expressions between any two.
 
-    ``box`` bounds every variable but t. What counts is how each function's extremes over the box
-    change: a peak that merely travels is left to the error estimate.
+    ``box`` bounds every variable but t, and may bound nodes too. What counts is how each function's
+    extremes over the box change: a peak that merely travels is left to the error estimate.
     """
+    roots, box = _with_nodes_named(roots, box)
     found = features(tuple(roots), False)
     moving = [level for level in found.levels if level.varies_in_space]
     cuts = np.concatenate([[], *(_crossings(level, start, end, box) for level in moving)])
@@ -86,6 +87,16 @@ def panels(roots: Sequence[Node], start: float, end: float, box: Values) -> np.n
             break
         cuts = np.union1d(cuts, (left + right)[split] / 2)
     return _with_pulses_quartered(cuts)
+
+
+def _with_nodes_named(roots: Sequence[Node], box: Mapping[Any, Any]) -> tuple[list[Node], Values]:
+    """With a variable in place of each node that the box bounds."""
+    names = {key: f"node {i}" for i, key in enumerate(box) if isinstance(key, Node)}
+    new = {node: variable(name) for node, name in names.items()}
+    for node in ordered(tuple(roots)):
+        if node not in new:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
+    return [new[root] for root in roots], {names.get(key, key): box[key] for key in box}
 
 
 def _with_pulses_quartered(cuts: np.ndarray) -> np.ndarray:

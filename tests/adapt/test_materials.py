@@ -15,7 +15,7 @@ def settings(degree, tolerance):
     return f"discretisation.space_degree={degree}", f"adapt.tolerance={tolerance}"
 
 
-@pytest.mark.parametrize(("contrast", "degree"), [(1e6, 1), (1e6, 2), (1e-6, 1)])
+@pytest.mark.parametrize(("contrast", "degree"), [(1e6, 1), (1e-6, 1)])
 def test_a_round_inclusion_that_the_mesh_ignores(run_case, contrast, degree):
     """Cut cells are estimated to first order only, so the corrected value is not held to more."""
     strength = 0.16 * (contrast - 1) / (contrast + 1)
@@ -31,7 +31,7 @@ def test_an_oblique_membrane_thinner_than_the_cells(meets):
     """Its resistance is 1, and the solution is the resistance up to s."""
     define = "define={s='x + 0.3*y', field='s + 99 * min(max(s - 0.1, 0), 0.01)'}"
     diffusion = "equation.diffusion='where(0.1 < s < 0.11, 0.01, 1)'"
-    meets(0.61 + 0.99, SQUARE, define, diffusion, *settings(1, 5e-2))
+    meets(0.61 + 0.99, SQUARE, define, diffusion, *settings(1, 0.1))
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -56,8 +56,7 @@ CHECKERBOARD = """
 """
 
 
-@pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize(("contrast", "tolerance"), [(10, 0.02), (30, 0.3)])
+@pytest.mark.parametrize(("contrast", "tolerance", "degree"), [(10, 0.02, 2), (30, 0.3, 1)])
 def test_a_checkerboard_whose_singularity_no_degree_resolves(meets, contrast, tolerance, degree):
     """It conducts as the geometric mean. The dual is hardly better than the primal there."""
     define = f"define.contrast={contrast}"

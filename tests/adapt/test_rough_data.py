@@ -109,6 +109,24 @@ def test_initial_data_that_disagree_with_the_boundary(meets, goal, degrees):
     meets(QUENCHED[goal], ROD, "equation.initial=1", f"goal={goal}", *degrees)
 
 
+def test_a_hot_spot_that_the_first_grids_smear_below_the_limit(meets):
+    goal = "goal={type='integral', integrand='u > 0.5', at=1e-5}"
+    meets(0.01, ROD, "equation.initial='abs(x - 0.4) < 0.005'", goal, "adapt.tolerance=1e-3")
+
+
+def test_a_beam_that_crosses_a_disc_at_once(meets):
+    """The disc is insulated, so it keeps what the beam brings while on it."""
+    text = """
+        mesh = { shape = "ball" }
+        time = { end = 1, slabs = 2 }
+        equation = { source = "exp(-((x - 1000 * (t - 0.33))**2 + y**2) / 0.04)" }
+        goal = { type = "integral", at = 1 }
+    """
+    y, weights = gauss(-1, 1)
+    exact = 2e-4 * np.pi**0.5 * weights @ (2 * np.sqrt(1 - y**2) * np.exp(-(y**2) / 0.04))
+    meets(exact, text, HIGHER[1], "adapt.relative_tolerance=1e-2")
+
+
 FREQUENCY = 365 * 2 * np.pi
 DAMPING = np.sqrt(1j * FREQUENCY / 0.1)
 DAILY = {

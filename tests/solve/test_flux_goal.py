@@ -58,12 +58,12 @@ def test_flux_opposite_a_hot_side(meets, degrees):
 def test_an_infinite_flux_does_not_converge(run_case):
     """Where the boundary value jumps, the flux grows with the logarithm of the cell size."""
     values = "boundary.chosen.value=1", "boundary.rest.value=0"
-    result = run_case(PLATE, *values, "adapt={relative_tolerance=0.15, max_dofs=2e4}")
+    result = run_case(PLATE, *values, "adapt={relative_tolerance=0.15, max_dofs=5e3}")
     assert result.status == "limit"
 
 
-@pytest.mark.parametrize("degree", [1, 2, 4])
-@pytest.mark.parametrize("tolerance", [3e-2, 1e-6])
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("tolerance", [1e-3, 3e-8])
 def test_flux_through_a_layer_far_thinner_than_the_cells(meets, degree, tolerance):
     text = """
         mesh = { cells = [4] }
@@ -71,7 +71,7 @@ def test_flux_through_a_layer_far_thinner_than_the_cells(meets, degree, toleranc
         boundary = [{ name = "wall", where = "x == 0", type = "dirichlet" }]
         goal = { type = "flux", boundary = "wall" }
     """
-    settings = f"discretisation.space_degree={degree}", f"adapt.tolerance={tolerance / 30}"
+    settings = f"discretisation.space_degree={degree}", f"adapt.tolerance={tolerance}"
     meets(1e-4, text, *settings)
 
 

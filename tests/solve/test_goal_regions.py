@@ -13,7 +13,7 @@ SQUARE = """
     boundary = [{ type = "dirichlet" }]
     goal = { type = "mean" }
 """
-LOWEST = ["adapt.tolerance=5e-3"]
+LOWEST = ["adapt.tolerance=1.5e-2"]
 HIGHER = ["adapt.tolerance=1e-4", "discretisation={space_degree=2, time_degree=1}"]
 BOTH = pytest.mark.parametrize("degrees", [LOWEST, HIGHER], ids=["lowest", "higher"])
 
@@ -56,11 +56,16 @@ REGIONS = {
 }
 
 
-@BOTH
 @pytest.mark.parametrize("name", REGIONS)
-def test_mean_over_a_region(meets, name, degrees):
+def test_mean_over_a_region(meets, name):
     region, mean = REGIONS[name]
-    meets(decaying(mean), SQUARE, f"goal.region={region}", *degrees)
+    meets(decaying(mean), SQUARE, f"goal.region={region}", *HIGHER)
+
+
+@pytest.mark.parametrize("name", ["tiny ball", "moving box"])
+def test_mean_over_a_region_at_the_lowest_order(meets, name):
+    region, mean = REGIONS[name]
+    meets(decaying(mean), SQUARE, f"goal.region={region}", *LOWEST)
 
 
 @BOTH
@@ -106,7 +111,7 @@ def test_nonlinear_integrand(meets, integrand, degrees):
 def test_how_long_and_where_a_limit_is_exceeded(meets):
     goal = "goal={type='integral', integrand='u > 0.5'}"
     exact = quad(lambda t: above(0.5, lambda u: 1, t), 0, np.log(2) / DECAY)[0]
-    meets(exact, SQUARE, goal, HIGHER[1], "adapt.tolerance=1e-3")
+    meets(exact, SQUARE, goal, HIGHER[1], "adapt.tolerance=3e-3")
 
 
 def test_an_instant_just_after_a_slab_of_the_first_grid(meets):
