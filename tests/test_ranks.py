@@ -1,4 +1,4 @@
-"""One, two and three ranks agree: with slabs dealt to the ranks, and with meshes split over them."""
+"""One, two and three ranks agree, whether they take whole slabs or share each mesh."""
 
 import json
 from pathlib import Path

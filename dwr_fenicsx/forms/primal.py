@@ -24,7 +24,7 @@ def operator(c: Terms, u: Expr, v: Expr, cell: Expr = 1) -> Form:
     """Diffusion, convection, reaction, Robin, and SUPG; cell by cell with a DG0 ``cell``."""
     galerkin = dot(c.flux(u), grad(v)) + c.lower_order(u) * v
     stabilisation = (c.lower_order(u) - div(c.flux(u))) * c.upwind(v)
-    return (galerkin + stabilisation) * cell * c.dx + c.boundary(u, v * cell)
+    return (galerkin + stabilisation) * cell * c.dx + c.boundary(u, v, cell)
 
 
 def boundary_mass(c: Terms, u: Expr, v: Expr) -> Form:

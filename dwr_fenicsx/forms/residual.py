@@ -18,7 +18,7 @@ def cell_residual(c: Terms, u: Expr, du_dt: Expr, weight: Expr, cell: Expr) -> F
     interior = strong * (weight + c.upwind(weight)) * cell * c.dx
     jumps = jump(flux, c.normal) * weight("+") * avg(cell) * c.dS
     boundary = dot(flux, c.normal) * weight * cell * c.ds(NATURAL)
-    return interior - jumps - boundary - c.boundary(u, weight * cell)
+    return interior - jumps - boundary - c.boundary(u, weight, cell)
 
 
 def cell_energy(c: Terms, u: Expr, du_dt: Expr, weight: Expr, cell: Expr) -> Form:

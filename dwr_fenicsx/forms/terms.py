@@ -25,8 +25,8 @@ class Term:
 class Terms:
     """The coefficients that an equation has, as UFL. Those it lacks are zero.
 
-    ``streamline`` is the SUPG parameter times the velocity, constant in each cell. ``inflow`` is
-    the extra weight of the boundary condition on natural facets that the flow enters by.
+    ``streamline`` is the SUPG parameter times the velocity, constant in each cell. ``inflow`` has,
+    for each facet of a cell, the factors of v and grad v that test its boundary condition again.
     """
 
     def __init__(self, dimension: int, present: tuple[Term, ...]) -> None:
@@ -43,7 +43,7 @@ class Terms:
         self.reaction: Expr = self.symbols.get("reaction", scalar)
         self.robin: Expr = self.symbols.get("robin", ufl.zero(dimension + 1))
         self.streamline: Expr = self.symbols.get("streamline", vector)
-        self.inflow: Expr = self.symbols.get("inflow", ufl.zero(dimension + 1))
+        self.inflow: Expr = self.symbols.get("inflow", ufl.zero(dimension + 1, dimension + 1))
         self.normal = ufl.FacetNormal(self.domain)
         self.dx, self.ds, self.dS = (ufl.Measure(kind, self.domain) for kind in ("dx", "ds", "dS"))
 
@@ -63,10 +63,12 @@ class Terms:
         """What SUPG adds to a test function."""
         return ufl.dot(self.streamline, ufl.grad(v))
 
-    def boundary(self, u: Expr, v: Expr) -> ufl.Form:
-        """On the natural facets: the Robin term, and the whole condition again times ``inflow``."""
-        outward = ufl.dot(self.flux(u), self.normal)
+    def boundary(self, u: Expr, v: Expr, cell: Expr) -> ufl.Form:
+        """On the natural facets: the Robin term, and least squares where the flow enters."""
+        outward, test = ufl.dot(self.flux(u), self.normal), ufl.as_vector([v, *ufl.grad(v)])
         return sum(
-            (robin * u + inflow * (outward + robin * u)) * v * self.ds(SIDE + side)
-            for side, (robin, inflow) in enumerate(zip(self.robin, self.inflow, strict=True))
+            (robin * u * v + (outward + robin * u) * ufl.dot(self.inflow[side, :], test))
+            * cell
+            * self.ds(SIDE + side)
+            for side, robin in enumerate(self.robin)
         )

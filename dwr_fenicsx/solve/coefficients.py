@@ -59,17 +59,9 @@ class Coefficients:
             means = {name: values.mean(axis=(0, 2)) for name, values in self.low.items()}
             shared = {"streamline": streamline(model, live, means)}
             if model.has_open_inflow:
-                shared["inflow"] = inflow(model, live, means, self._inflow_rates())
+                shared["inflow"] = inflow(model, live, means, *self._on_natural_facets())
             for name, values in shared.items():
                 self.low[name] = self.high[name] = values[None, :, None]
-
-    def condition_weights(self, patches: Patches) -> np.ndarray:
-        """What the stabilisation multiplies the boundary condition by, on some natural facets."""
-        if "inflow" not in self.high:
-            return np.ones(len(patches.cell))
-        assert patches.side is not None
-        sides = facet_side(self._live.dimension, patches.side)
-        return 1 + self.high["inflow"][0, patches.cell, 0, sides]
 
     def _moments(self, patches: Patches, nodes: tuple[Node, ...], test: Basis) -> np.ndarray:
         """Per unit measure, at the time samples, of the projection in time."""
@@ -153,17 +145,17 @@ class Coefficients:
         shares = self._moments(cells, sides, basis(d, 0))[:, :, 0].mean(axis=0)
         return normal, (np.abs(shares - 0.5) < 0.5 - 1e-9).any(axis=1)
 
-    def _inflow_rates(self) -> np.ndarray:
-        """By cell and dolfinx's facet number: the inflow that no Robin term makes up for."""
+    def _on_natural_facets(self) -> np.ndarray:
+        """The mean inflow and Robin coefficient, by cell and dolfinx's facet number."""
         model, d = self._model, self._live.dimension
         equation, normal = model.equation, [variable(name) for name in NORMAL[:d]]
         patches = facets(model, self._live, ~equation.is_dirichlet)
         assert patches.side is not None
-        outflow = dot(equation.velocity, normal) + 2 * equation.robin
-        means = self._moments(patches, (outflow,), basis(d, 0))[:, :, 0, 0]
-        rates = np.zeros((self._live.count, d + 1))
-        rates[patches.cell, facet_side(d, patches.side)] = np.maximum(-means, 0).mean(axis=0)
-        return rates
+        nodes = -dot(equation.velocity, normal), equation.robin
+        means = self._moments(patches, nodes, basis(d, 0))[:, :, 0].clip(min=0).mean(axis=0)
+        found = np.zeros((2, self._live.count, d + 1))
+        found[:, patches.cell, facet_side(d, patches.side)] = means.T
+        return found
 
 
 def _kept_positive(term: Term, values: np.ndarray, own: Basis, means: np.ndarray) -> np.ndarray:

@@ -4,8 +4,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.geometry.lagrange import Basis
 from dwr_fenicsx.geometry.quadrature import Patches
 from dwr_fenicsx.geometry.simplices import barycentric_gradients
+from dwr_fenicsx.grid.live import facet_side
 from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.grid.slab import Run
 from dwr_fenicsx.solve.integrals import facets, integrate, quadrature
@@ -27,10 +29,19 @@ def _moments(
     return moments
 
 
+def _against_slopes(
+    moments: np.ndarray, functions: Basis, corners: np.ndarray, directions: np.ndarray
+) -> np.ndarray:
+    """From moments against a basis, those against its derivatives along a vector in each cell."""
+    speeds = barycentric_gradients(corners)[:, 1:] @ directions[..., None]
+    return np.sum([speeds[:, k] * (moments @ table) for k, table in enumerate(functions.slopes)], 0)
+
+
 def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
     """All natural data against each cell's basis, shaped (slabs, modes, cells, basis)."""
     model, live, functions = ops.model, ops.live, ops.space(level).basis
     equation, times, start = model.equation, model.rule(run, level), model.problem.interval[0]
+    corners = live.cells.corners
     if equation.source is ZERO:
         moments = np.zeros((len(run), level.modes, live.count, functions.size))
     else:
@@ -39,15 +50,18 @@ def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
         instant = TimeRule.instant(0, start)
         moments[:1] += _moments(ops, level, live.cells, equation.initial, instant, "initial value")
     if model.stabilised:
-        streamline = ops.coefficients(run[0]).high["streamline"][0].swapaxes(1, 2)
-        speeds = barycentric_gradients(live.cells.corners)[:, 1:] @ streamline
-        moments += sum(speeds[:, k] * (moments @ slope) for k, slope in enumerate(functions.slopes))
+        streamline = ops.coefficients(run[0]).high["streamline"][0, :, 0]
+        moments += _against_slopes(moments, functions, corners, streamline)
     if equation.neumann is not ZERO:
-        patches = facets(model, live, ~equation.is_dirichlet)
+        patches, sides = facets(model, live, ~equation.is_dirichlet), live.dimension + 1
         found = _moments(ops, level, patches, equation.neumann, times, "boundary value")
         if model.has_open_inflow:
-            found *= ops.coefficients(run[0]).condition_weights(patches)[:, None]
-        for side in range(live.dimension + 1):  # a cell may have several, but one of each side
+            assert patches.side is not None
+            inflow = ops.coefficients(run[0]).high["inflow"].reshape(live.count, sides, sides)
+            inflow = inflow[patches.cell, facet_side(live.dimension, patches.side)]
+            slopes = _against_slopes(found, functions, corners[patches.cell], inflow[:, 1:])
+            found += inflow[:, :1] * found + slopes
+        for side in range(sides):  # a cell may have several, but one of each side
             own = patches.side == side
             moments[:, :, patches.cell[own]] += found[:, :, own]
     return moments

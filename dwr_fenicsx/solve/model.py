@@ -133,7 +133,7 @@ class Model:
             own = max(map(degree, nodes))
             found.append(Term(name, int(own if own <= self.high.degree else level.degree), shape))
         found += [Term("streamline", 0, (self.dimension,))] * self.stabilised
-        found += [Term("inflow", 0, (self.dimension + 1,))] * self.has_open_inflow
+        found += [Term("inflow", 0, (self.dimension + 1,) * 2)] * self.has_open_inflow
         return tuple(found)
 
     @cached_property

@@ -21,8 +21,8 @@ def streamline(model: Model, live: LiveMesh, means: Means) -> np.ndarray:
     with np.errstate(all="ignore"):
         # Half the time in which the flow passes from one node of the dual's space to the next.
         passage = 1 / (crossing.sum(axis=(1, 2)) * model.high.degree)
-        along = _diffusion_along(means, velocity[:, None])[:, 0]
-        peclet = passage * (velocity**2).sum(axis=1) / along
+        along = (_conducted(means, velocity[:, None])[:, 0] * velocity).sum(axis=1)
+        peclet = passage * (velocity**2).sum(axis=1) ** 2 / along
         share = np.maximum(1 - 1 / peclet, 0)
         if model.case.discretisation.stabilisation == "supg":
             share = np.maximum(share, np.minimum(peclet / 3, 0.5) / model.high.degree)
@@ -30,22 +30,27 @@ def streamline(model: Model, live: LiveMesh, means: Means) -> np.ndarray:
     return np.nan_to_num(delay, posinf=0)[:, None] * velocity
 
 
-def inflow(model: Model, live: LiveMesh, means: Means, rates: np.ndarray) -> np.ndarray:
-    """The extra weight of the boundary condition on each facet, given the flow in through it.
+def inflow(
+    model: Model, live: LiveMesh, means: Means, entering: np.ndarray, robin: np.ndarray
+) -> np.ndarray:
+    """For each facet of each cell, the factors of v and of grad v that test its condition again.
 
-    A natural condition acts through diffusion alone. Where the flow enters and outweighs that,
-    nothing would hold the solution, so the condition is weighted up by the facet's Péclet number.
+    A natural condition acts through diffusion. Where the flow enters and outweighs that, nothing
+    would hold the solution, so the condition is also imposed by least squares.
     """
     sides = facet_side(live.dimension, np.arange(live.dimension + 1))
     inward = barycentric_gradients(live.cells.corners)[:, sides]
-    spacing = 1 / (np.linalg.norm(inward, axis=2) * model.high.degree)
-    return np.maximum(rates * spacing / _diffusion_along(means, inward) - 1, 0)
+    steepness = np.linalg.norm(inward, axis=2)
+    conormal = _conducted(means, -inward / steepness[..., None])
+    holding = robin - model.high.degree * (conormal * inward).sum(axis=2)
+    weight = np.maximum(entering / holding - 1, 0) / holding
+    factors = np.concatenate([robin[..., None], conormal], axis=2)
+    return (weight[..., None] * factors).reshape(live.count, (live.dimension + 1) ** 2)
 
 
-def _diffusion_along(means: Means, directions: np.ndarray) -> np.ndarray:
-    """Along directions of any length, shaped (cells, directions, axes)."""
-    diffusion, (cells, count, d) = means["diffusion"], directions.shape
+def _conducted(means: Means, vectors: np.ndarray) -> np.ndarray:
+    """Vectors shaped (cells, vectors, axes), times the diffusion."""
+    diffusion, d = means["diffusion"], vectors.shape[2]
     if diffusion.shape[1] == 1:
-        return np.broadcast_to(diffusion, (cells, count))
-    quadratic = (directions @ diffusion.reshape(-1, d, d) * directions).sum(axis=2)
-    return quadratic / (directions**2).sum(axis=2)
+        return vectors * diffusion[:, None]
+    return vectors @ diffusion.reshape(-1, d, d)
