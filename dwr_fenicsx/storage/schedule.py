@@ -11,7 +11,7 @@ from dwr_fenicsx.grid.grid import Grid
 from dwr_fenicsx.history import History, Status
 from dwr_fenicsx.storage.signals import Signals, describe
 
-WORK_PER_PAUSE = 15
+WORK_PER_PAUSE = 20
 """Where pauses are slow, the work between two of them takes this many times as long."""
 _MILESTONES = ("primal", "density", "dual start", "indicators")
 

@@ -35,7 +35,7 @@ MOMENTS = [
     *[("os.mkdir", "checkpoint/0", 10, 0.02)] * 7,
     *[("os.rename", "manifest.json", 10, 0)] * 2,
     *[("os.rename", "manifest.json", 10, 0.04)] * 2,
-    *[("os.remove", "block_", 10, 0)] * 2,
+    *[("os.remove", "manifest.json", 8, 0.001)] * 2,
     *[("os.rename", "result.json", 5, 0)] * 2,
     *[("open", ".vtu", 4, 0.002)] * 2,
     ("os.rename", "dual.pvd", 1, 0.02),
