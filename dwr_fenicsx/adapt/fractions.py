@@ -1,7 +1,5 @@
 """Marking by fixed fractions, as in the paper and its program, and uniform marking."""
 
-from collections.abc import Callable
-
 from mpi4py import MPI
 
 import numpy as np
@@ -60,8 +58,7 @@ def mark_fractions(grid: SolverGrid, estimate: Estimate) -> Marks:
                 stretch = range(marks.cells.pop().slabs.start, number + 1)
                 halvings, own_room = union, room
         room = own_room
-        merges = grid.group.allreduce(bool((halvings < 0).any()), MPI.LOR)
-        marks.cells.append(CellMarks(stretch, halvings, merges))
+        marks.cells.append(CellMarks(stretch, halvings, _merges(grid, halvings)))
     return marks
 
 
@@ -75,29 +72,34 @@ def choose_cells(comm: MPI.Comm, sizes: np.ndarray, fraction: float, settings: A
     elif fraction >= 1:
         return np.ones(len(sizes))
     elif settings.space_rule == "share":
-        limit = _threshold(comm, sizes, np.sum, fraction * total)
+        limit = _threshold(comm, sizes, sizes, fraction * total)
     else:
-        limit = _threshold(comm, sizes, len, fraction * cells - 1e-9)
+        limit = _threshold(comm, sizes, np.ones(len(sizes)), fraction * cells - 1e-9)
     chosen = ((sizes >= limit) & (sizes > 0)) * 1.0
     if settings.bottom_fraction > 0:
-        kept = _threshold(comm, sizes, np.sum, (1 - settings.bottom_fraction) * total)
+        kept = _threshold(comm, sizes, sizes, (1 - settings.bottom_fraction) * total)
         chosen[(sizes < kept) & (chosen == 0)] = -1
     return chosen
 
 
-def _threshold(
-    comm: MPI.Comm, sizes: np.ndarray, measure: Callable[[np.ndarray], float], wanted: float
-) -> float:
-    """The largest size such that the cells at or above it hold ``wanted`` of a measure."""
+def _threshold(comm: MPI.Comm, sizes: np.ndarray, weights: np.ndarray, wanted: float) -> float:
+    """The largest size such that the weights of the cells at or above it add up to ``wanted``."""
     if wanted <= 0:
         return np.inf
+    order = np.argsort(-sizes)
+    falling, held = sizes[order], np.append(0.0, np.cumsum(weights[order]))
     largest = comm.allreduce(sizes.max(initial=0), MPI.MAX)
     low, high = -200.0, 1.0
-    for _ in range(30):
-        middle = (low + high) / 2
-        holds = comm.allreduce(measure(sizes[sizes >= largest * 2**middle])) >= wanted
-        low, high = (middle, high) if holds else (low, middle)
-    return float(largest * 2**low)
+    for _ in range(3):  # few reductions, each for a thousand trial sizes
+        powers = np.linspace(low, high, 1001)
+        above = np.searchsorted(-falling, -largest * np.exp2(powers), side="right")
+        last = np.clip(np.count_nonzero(comm.allreduce(held[above]) >= wanted) - 1, 0, 999)
+        low, high = powers[last : last + 2]
+    return float(largest * np.exp2(low))
+
+
+def _merges(grid: SolverGrid, halvings: np.ndarray) -> bool:
+    return bool(grid.group.allreduce(bool((halvings < 0).any()), MPI.LOR))
 
 
 def _within_growth(
@@ -109,7 +111,7 @@ def _within_growth(
     best, low, high = np.minimum(halvings, 0), 0, grid.group.allreduce(int((halvings > 0).sum()))
     while high - low > max(high // 16, 1):
         count = (low + high) // 2
-        kept = sizes >= _threshold(grid.group, sizes, len, count)
+        kept = sizes >= _threshold(grid.group, sizes, np.ones(len(sizes)), count)
         fewer = np.where(kept, halvings, np.minimum(halvings, 0))
         best, low, high = (fewer, count, high) if _fits(grid, slab, fewer) else (best, low, count)
     return best
@@ -119,10 +121,10 @@ def _fits(grid: SolverGrid, slab: Slab, halvings: np.ndarray) -> bool:
     """Whether refining keeps to ``max_growth``, the cells split for conformity included."""
     if (growth := grid.case.adapt.max_growth) is None:
         return True
-    halvings, allowed = np.maximum(halvings, 0), (growth - 1) * slab.cells
-    added = grid.group.allreduce((np.exp2(halvings) - 1).sum())
+    allowed = (growth - 1) * slab.cells
+    added = grid.group.allreduce((np.exp2(halvings) - 1).clip(0).sum())
     if added > allowed or CLOSURE * added <= allowed:
         return bool(added <= allowed)
     assert slab.mesh.part is not None
-    trial = remesh(grid.live(slab), slab.mesh.part, halvings, False)
+    trial = remesh(grid.live(slab), slab.mesh.part, halvings, _merges(grid, halvings))
     return bool(grid.group.allreduce(len(trial.cells)) <= growth * slab.cells)

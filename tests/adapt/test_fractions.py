@@ -85,12 +85,22 @@ def test_ranks_agree_on_the_cells(mpirun):
 
 def test_ranks_that_share_a_mesh_keep_the_growth_limit(cli, tmp_path):
     (tmp_path / "hill.toml").write_text(HILL)
-    limits = ["space_fractions=[0.9, 0.9]", "max_growth=2", "bottom_fraction=0.01", "loops=3"]
-    settings = [*(f"adapt.{item}" for item in limits), "solver.ranks_per_slab=2"]
+    limits = [
+        "space_fractions=[0.9, 0.9]",
+        "max_growth=2",
+        "bottom_fraction=0.01",
+        "time_fraction=0",
+    ]
+    settings = [*(f"adapt.{item}" for item in limits), "solver.ranks_per_slab=2", "time.slabs=1"]
     words = [f"--set={item}" for item in (*settings, "output.fields=none")]
     done = cli("run", "hill.toml", *words, ranks=2)
     assert done.returncode == 0, done.stderr
-    cells = [loop.max_cells for loop in dwr.load_result(tmp_path / "results/hill").loops]
+    assert 1.5 * 32 <= dwr.load_result(tmp_path / "results/hill").loops[1].max_cells <= 2 * 32
+
+
+def test_the_growth_limit_holds_for_a_mesh_that_is_also_coarsened(run_case):
+    limits = ["space_fractions=[0.9, 0.9]", "max_growth=2", "bottom_fraction=0.01", "loops=3"]
+    cells = [loop.max_cells for loop in run_case(HILL, *(f"adapt.{i}" for i in limits)).loops]
     assert all(1.5 <= ratio <= 2 for ratio in np.divide(cells[1:], cells[:-1]))
 
 
