@@ -25,9 +25,9 @@ class Outline:
 def outline(live: LiveMesh, degree: int) -> Outline:
     def build() -> Outline:
         space = live.space(degree)
-        return Outline(
-            live.points, live.vertices[: live.count], space.global_dofmap(), space.nodes()
-        )
+        # Views would keep the dolfinx mesh alive, and its communicators with it.
+        points, vertices = live.points.copy(), live.vertices[: live.count].copy()
+        return Outline(points, vertices, space.global_dofmap(), space.nodes())
 
     return live.once(("outline", degree), build)
 
