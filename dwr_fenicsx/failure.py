@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NoReturn
 
 from dwr_fenicsx.errors import InputError, RunError
-from dwr_fenicsx.output.streams import say
+from dwr_fenicsx.streams import say
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from dwr_fenicsx.cli import launch
 from dwr_fenicsx.failure import failing_together
-from dwr_fenicsx.output.streams import say, write
 from dwr_fenicsx.storage.signals import Signals
+from dwr_fenicsx.streams import say, write
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dwr_fenicsx.history import History
-from dwr_fenicsx.output.streams import say, write
 from dwr_fenicsx.output.summary import answer, columns, counted, particulars, verdict
+from dwr_fenicsx.streams import say, write
 
 _BAR_SECONDS, _LOG_SECONDS, _BAR_WIDTH = 0.1, 30.0, 24
 

@@ -5,8 +5,8 @@ from dataclasses import fields
 from html import escape
 
 from dwr_fenicsx.history import History, Loop
-from dwr_fenicsx.output.streams import printable
 from dwr_fenicsx.output.summary import answer, columns, particulars, verdict
+from dwr_fenicsx.streams import printable
 
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},

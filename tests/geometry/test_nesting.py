@@ -23,7 +23,8 @@ meshes = []
 for _ in range(3):
     refinement = Refinement(comm, points[: None if comm.rank == 0 else 0], cells, planes)
     for _ in range(7):
-        distance = np.linalg.norm(refinement.corners().mean(axis=1) - random.random(dimension), axis=1)
+        middles = refinement.corners().mean(axis=1)
+        distance = np.linalg.norm(middles - random.random(dimension), axis=1)
         refinement.step(np.flatnonzero(distance < 0.45), np.flatnonzero(distance < 0.25))
     meshes.append(np.concatenate(comm.allgather(refinement.corners())))
 if comm.rank == 0:

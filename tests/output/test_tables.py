@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from dwr_fenicsx.output.console import Console
-from dwr_fenicsx.output.streams import say
 from dwr_fenicsx.output.summary import answer
 from dwr_fenicsx.output.tables import as_csv, as_latex, html_summary
+from dwr_fenicsx.streams import say
 
 
 def test_the_csv_keeps_every_digit(history):
