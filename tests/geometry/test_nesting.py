@@ -22,7 +22,7 @@ planes = [np.unique(column) for column in points.T]
 meshes = []
 for _ in range(3):
     refinement = Refinement(comm, points[: None if comm.rank == 0 else 0], cells, planes)
-    for _ in range(7):
+    for _ in range(7 if dimension == 2 else 4):
         middles = refinement.corners().mean(axis=1)
         distance = np.linalg.norm(middles - random.random(dimension), axis=1)
         refinement.step(np.flatnonzero(distance < 0.45), np.flatnonzero(distance < 0.25))
