@@ -97,7 +97,7 @@ def _digits(dimension: int, p: int, r: int | None, goal: Goal) -> float:
     norm = goal.table["type"] == "l2_error"
     local = norm or goal.table["type"] == "point"
     cost = dimension / (p + 1 if local else 2 * p) + (0 if r is None else 1 / (r + 1))
-    return min((4.2 - 0.2 * dimension - 0.5 * norm) / cost, 2.2 if r == 0 else 7.0)
+    return min((4.2 - 0.2 * dimension - 0.5 * norm) / cost, 2.2 - 0.4 * norm if r == 0 else 7.0)
 
 
 def solve(problem: Problem) -> Outcome:

@@ -53,8 +53,9 @@ def summarise(grid: SolverGrid) -> Estimate:
         raise RunError("the error estimate is not finite: the solution may have overflowed")
     time, space, data = (float(sums[name].sum()) for name in ("time", "space", "data"))
     by_slab = np.abs(sums["time"]) + np.abs(sums["pace"])
-    in_time, in_data = max(abs(time), CANCELLATION * by_slab.sum()), abs(data) + abs(goal.doubt)
-    # Among few cells, what cancels does so by chance.
+    # Among few slabs or cells, what cancels does so by chance.
+    in_time = max(abs(time), max(len(by_slab) ** -0.5, CANCELLATION) * by_slab.sum())
+    in_data = abs(data) + abs(goal.doubt)
     trusted = np.clip(2 / np.sqrt([slab.cells for slab in grid.slabs]), CANCELLATION, 1)
     bound = in_time + in_data + max(abs(space), trusted @ sums["spread"])
     in_time += min(in_data, np.abs(sums["pace"]).sum())

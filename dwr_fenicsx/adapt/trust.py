@@ -40,11 +40,19 @@ def allowed(model: Model, loops: list[Loop]) -> float:
 def witness(loops: list[Loop]) -> Loop | None:
     """The latest loop that can confirm the last: one that was clearly less accurate.
 
-    Only a bound that is mere noise need not fall, if the grid has grown.
+    It must differ in time and in space, wherever that part of the error matters. Only a bound that
+    is mere noise need not fall, if the grid has grown.
     """
     last = loops[-1]
     noise = last.bound <= 1e-6 * (last.tolerance or 0.0) + 1e-10 * abs(last.value)
+    matters = 0.2 * (last.tolerance or inf)
     for loop in loops[-2::-1]:
+        same_slabs = loop.slabs == last.slabs
+        same_cells = loop.dofs * last.slabs == last.dofs * loop.slabs
+        if same_slabs and abs(last.estimate_time) > matters:
+            continue
+        if same_cells and abs(last.estimate_space) > matters:
+            continue
         if last.bound < _FALLEN * loop.bound or (noise and last.dofs > _GROWN * loop.dofs):
             return loop
     return None
