@@ -12,6 +12,7 @@ from dwr_fenicsx.case.examples import FOLDER
 
 MAX_DOFS = 1e6
 BAND = (0.8, 1.25)
+CORNER_DEGREES = (1, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ EXAMPLES = [
     Known("rotating_cone_strip", _EXACT, band=(0.9, 1.15)),
     Known("cone_3d", _EXACT),
     CORNER,
-    Known("hill_mean", "Gauss quadrature of the exact solution", references.hill_mean),
+    Known("hill_mean", "Gauss quadrature of the exact solution", references.hill_mean, None),
     Known("switched_sources", "a double sine series", references.switched_sources),
     Known("disc_region", "a closed form with a Bessel function", references.disc_region),
     Known("nafems_t3", "a sine series", references.nafems_t3),
@@ -87,6 +88,8 @@ EXAMPLES = [
 def _transport(text: str) -> list[Known]:
     eps, diffusion = float(text), f"define.eps={text}"
     disc = 'goal={type="mean", region={center=[0.5, 0.75], radius=0.1}, at=1.5}'
+    point = 'goal={type="point", point=[0.3127, 0.375]}'
+    degree = 2 if eps < 1e-5 else 1  # there, degree 1 needs three times the unknowns
     return [
         Known("transported_peak", _EXACT, None, BAND, f"ε = {text}", (diffusion,)),
         Known(
@@ -101,8 +104,8 @@ def _transport(text: str) -> list[Known]:
             "interior_layer",
             _EXACT,
             partial(references.layer_at, 0.3127, 0.375, eps),
-            variant=f"ε = {text}, point in the layer",
-            overrides=(diffusion, 'goal={type="point", point=[0.3127, 0.375]}'),
+            variant=f"ε = {text}, point in the layer, p = {degree}",
+            overrides=(diffusion, point, f"discretisation.space_degree={degree}"),
         ),
         Known(
             "interior_layer",
@@ -117,13 +120,13 @@ def _transport(text: str) -> list[Known]:
 
 TRANSPORT = sorted(
     (known for text in ("1e-2", "1e-4", "1e-6") for known in _transport(text)),
-    key=lambda known: (known.example, known.variant.partition(",")[2]),
+    key=lambda known: (known.example, known.variant.split(",")[1:2]),
 )
 
 
 def corner_rows(marking: str, degree: int) -> list[Row]:
     """The loops on the L-shape, up to 30,000 unknowns."""
-    settings = f'adapt={{marking="{marking}", max_dofs=3e4, tolerance=1e-14}}'
+    settings = f'adapt={{marking="{marking}", max_dofs=3e4, loops=30}}'
     return CORNER.run(settings, f"discretisation.space_degree={degree}").rows
 
 
