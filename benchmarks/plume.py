@@ -41,8 +41,8 @@ bound in which errors of opposite sign cannot cancel, as they may in the last tw
 {rows}
 
 Uniform refinement takes {dofs:.1f} times the unknowns and {seconds:.1f} times as long. It moves in
-steps of eight times the unknowns, so it may overshoot. Interpolated between its loops, it would meet
-the adaptive run's error bound with {equal:.1f} times the unknowns.
+steps of eight times the unknowns, so it may overshoot. Interpolated between its loops, it would
+meet the adaptive run's error bound with {equal:.1f} times the unknowns.
 
 The error is taken against {reference:.6f} mg/l, the corrected value of a run with cG(3) and dG(2)
 whose own estimate is {doubt:.0e}. Unknowns are the primal's in the last loop, in space and time.
@@ -72,7 +72,9 @@ def run(*overrides: str) -> Timed:
 
 def draw(result: dwr.Result) -> None:
     figure = Figure(figsize=(9, 4.2), dpi=100, layout="constrained")
-    for row, day in zip(figure.subfigures(3, 1), (60, 200, 345), strict=True):
+    for row, day in zip(
+        np.ravel(figure.subfigures(3, 1, squeeze=False)), (60, 200, 345), strict=True
+    ):
         u = result.solution(day)
         mesh, cells = u.function_space.mesh, u.function_space.dofmap.list[:, :3]
         x, y, _ = u.function_space.tabulate_dof_coordinates().T

@@ -50,7 +50,7 @@ waits until it has seen the estimate fall.
 
 The solution of `corner` grows as r^(2/3). The table has the rate s in L2 error ∼ unknowns^(−s),
 fitted to the loops with 200 to 30,000 unknowns. Uniform refinement tends to 2/3 at any degree p;
-the best possible is (p + 1)/2.
+the optimal rate is (p + 1)/2, which a fit may pass while the mesh catches up with the corner.
 
 {rates}
 
@@ -93,7 +93,7 @@ def rates() -> str:
     for degree in CORNER_DEGREES:
         found = [rate(corner_rows(marking, degree)) for marking in ("uniform", "balanced")]
         rows.append([str(degree), *(f"{s:.2f}" for s in (*found, (degree + 1) / 2))])
-    return table(["degree", "uniform", "adaptive", "best possible"], rows)
+    return table(["degree", "uniform", "adaptive", "optimal"], rows)
 
 
 def main() -> None:

@@ -153,7 +153,7 @@ def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:
         algebraic |= {"pc_gamg_threshold": 0.01, "pc_gamg_aggressive_coarsening": 0}
         # Smoothed aggregation diverges where convection dominates.
         algebraic["pc_gamg_agg_nsmooths"] = int(recipe.symmetric)
-    options = {"ksp_type": "preonly" if recipe.method == "cycle" else krylov}
+    options: dict[str, Any] = {"ksp_type": "preonly" if recipe.method == "cycle" else krylov}
     if recipe.coarse is None or "pc_type" in recipe.options:
         return options | algebraic
     ksp.pc.setType("mg")
