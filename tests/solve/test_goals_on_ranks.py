@@ -38,7 +38,7 @@ SCRIPT = """
 
     found = []
     for path in sys.argv[1:]:
-        limits = ["adapt={tolerance=1e-3, max_dofs=1e5}", "solver.ranks_per_slab=3"]
+        limits = ["adapt={tolerance=1e-3, max_dofs=1e5}", "solver.ranks_per_slab=2"]
         result = dwr.run(dwr.load_case(path, limits))
         found.append([result.status, result.value, result.corrected])
         result.close()
@@ -51,7 +51,7 @@ def test_groups_and_points_between_ranks(mpirun, tmp_path):
     paths = [tmp_path / f"{number}.toml" for number in range(len(CASES))]
     for path, (text, goal, _) in zip(paths, CASES, strict=True):
         path.write_text(f"{text}\ngoal = {{{goal}}}")
-    statuses, values, corrected = zip(*json.loads(mpirun(3, SCRIPT, *paths).stdout), strict=True)
+    statuses, values, corrected = zip(*json.loads(mpirun(2, SCRIPT, *paths).stdout), strict=True)
     exact = [case[2] for case in CASES]
     assert set(statuses) == {"converged"}
     assert values == pytest.approx(exact, abs=1e-3)
