@@ -5,95 +5,23 @@ first, so that no jump, narrow peak or small region is missed.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from dwr_fenicsx.geometry.cutting import FINE, Cutter, Fineness, Pieces, box_of
+from dwr_fenicsx.geometry.batch import Batch, gauss_table
+from dwr_fenicsx.geometry.cutting import FINE, Cutter, Fineness, Pieces
 from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
-from dwr_fenicsx.geometry.simplices import barycentric_gradients, facets_of, measures
+from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.symbolic.features import features, is_plane, straddles, too_steep
-from dwr_fenicsx.symbolic.graph import NORMAL, ONE, SPACE, Node, evaluate, ordered
+from dwr_fenicsx.symbolic.graph import ONE, SPACE, Node, evaluate, ordered
 from dwr_fenicsx.symbolic.intervals import bounds
 
 BATCH_POINTS = 16_000  # keeps numpy's temporaries in the processor's cache
 _KEPT_POINTS = 400_000
 _ITEMS = 20_000  # patches times times that are cut in one pass
-
-
-@dataclass(frozen=True, eq=False)
-class Patches:
-    """Cells or facets to integrate over: the cell of each, its corners, and its own variables."""
-
-    cell: np.ndarray
-    corners: np.ndarray
-    variables: Mapping[str, np.ndarray]
-    side: np.ndarray | None = None
-
-    @classmethod
-    def of_cells(cls, corners: np.ndarray, variables: Mapping[str, np.ndarray]) -> "Patches":
-        return cls(np.arange(len(corners)), corners, variables)
-
-    def facets(
-        self, cell: np.ndarray, side: np.ndarray, variables: Mapping[str, np.ndarray]
-    ) -> "Patches":
-        """Some facets of these cells; they also know their outward normals."""
-        inward = barycentric_gradients(self.corners[cell])[np.arange(len(cell)), side]
-        normals = -inward / np.linalg.norm(inward, axis=1, keepdims=True)
-        known = {name: value[cell] for name, value in self.variables.items()}
-        known |= {**variables, **dict(zip(NORMAL, normals.T, strict=False))}
-        vertices = facets_of(self.corners.shape[1])[side]
-        return Patches(cell, self.corners[cell[:, None], vertices], known, side)
-
-    @cached_property
-    def measures(self) -> np.ndarray:
-        return measures(self.corners)
-
-    @cached_property
-    def box(self) -> dict[str, Any]:
-        return {**self.variables, **box_of(self.corners)}
-
-    def as_pieces(self, chosen: np.ndarray) -> Pieces:
-        identity = np.eye(self.corners.shape[2] + 1)
-        if self.side is None:
-            within = np.broadcast_to(identity, (len(chosen), *identity.shape))
-        else:
-            within = identity[facets_of(len(identity))[self.side[chosen]]]
-        corners = np.concatenate([self.corners[chosen], within], axis=2)
-        return Pieces(np.arange(len(chosen)), corners, np.ones(len(chosen)))
-
-
-@dataclass(eq=False)
-class _Batch:
-    """Simplices with one rule. Values on them are shaped (times, simplices, points)."""
-
-    patch: np.ndarray
-    size: np.ndarray
-    variables: dict[str, np.ndarray]
-    within: np.ndarray | None  # the corners, barycentric in the cell; None for whole cells
-    time: np.ndarray | None = None  # for each simplex, if it exists at one time only
-    restrictions: dict[int, np.ndarray] = field(default_factory=dict)
-
-    def restriction(self, functions: Basis) -> np.ndarray:
-        """For each simplex, the cell's basis in terms of its own, so that all share one table."""
-        assert self.within is not None
-        if functions.degree not in self.restrictions:
-            nodes = _nodes(self.within.shape[1] - 1, functions.degree)
-            self.restrictions[functions.degree] = functions.at(nodes @ self.within)
-        return self.restrictions[functions.degree]
-
-
-def _nodes(dimension: int, degree: int) -> np.ndarray:
-    return basis(dimension, degree).nodes if dimension else np.ones((1, 1))
-
-
-@cache
-def _table(dimension: int, degree: int, order: int) -> np.ndarray:
-    """A simplex's own basis at its Gauss points."""
-    points = gauss_rule(dimension, order)[0]
-    return basis(dimension, degree).at(points) if dimension else np.ones((1, 1))
 
 
 @dataclass(frozen=True)
@@ -120,11 +48,11 @@ class Quadrature:
         self._fineness, self._region = fineness, region
         self._points, self._weights = gauss_rule(patches.corners.shape[1] - 1, degree)
         self._spans = self._points[:, 1:].T.copy()
-        self._table = partial(_table, patches.corners.shape[1] - 1, order=degree)
+        self._table = partial(gauss_table, patches.corners.shape[1] - 1, order=degree)
         self._found = features((*integrands, region or ONE), True)
         self._watched = [*self._found.arguments, *self._found.levels, region or ONE]
         self._needed = {n.value for n in ordered((*integrands, *self._watched)) if not n.args}
-        self._kept: list[_Batch] | None = None
+        self._kept: list[Batch] | None = None
 
     def moments(
         self,
@@ -145,7 +73,7 @@ class Quadrature:
                 self._add(result, batch, when, value, test)
         return results
 
-    def _interpolated(self, function: Discrete, batch: _Batch) -> np.ndarray:
+    def _interpolated(self, function: Discrete, batch: Batch) -> np.ndarray:
         dofs = function.dofmap[self.patches.cell[batch.patch]]
         if batch.time is None:
             local = function.values[:, dofs]
@@ -158,7 +86,7 @@ class Quadrature:
         return local @ self._table(function.basis.degree).T
 
     def _add(
-        self, result: np.ndarray, batch: _Batch, when: np.ndarray, value: Any, test: Basis
+        self, result: np.ndarray, batch: Batch, when: np.ndarray, value: Any, test: Basis
     ) -> None:
         shape = np.broadcast_shapes(np.shape(value), (1, len(batch.patch), len(self._weights)))
         value = np.broadcast_to(value, shape)
@@ -176,7 +104,7 @@ class Quadrature:
                 result.reshape(-1), places.ravel(), np.broadcast_to(local, places.shape).ravel()
             )
 
-    def _batches(self, times: np.ndarray) -> Iterator[_Batch]:
+    def _batches(self, times: np.ndarray) -> Iterator[Batch]:
         if self._kept is not None:
             yield from self._kept
         elif any(node.varies_in_time for node in self._watched):
@@ -191,7 +119,7 @@ class Quadrature:
                 self._kept = list(batches)
                 yield from self._kept
 
-    def _moving(self, times: np.ndarray) -> Iterator[_Batch]:
+    def _moving(self, times: np.ndarray) -> Iterator[Batch]:
         smooth, rough, subdivides = self._sorted({"t": (times.min(), times.max())})
         yield from self._whole(smooth, len(times))
         first, most = 0, max(_ITEMS // (len(rough) + 1), 1)
@@ -245,7 +173,7 @@ class Quadrature:
         patch: np.ndarray,
         pieces: Pieces,
         time: np.ndarray | None = None,
-    ) -> Iterator[_Batch]:
+    ) -> Iterator[Batch]:
         yield from self._whole(smooth, times)
         whole = (pieces.share == 1) & (self.patches.side is None)
         yield from self._whole(patch[whole], times, None if time is None else time[whole])
@@ -254,19 +182,19 @@ class Quadrature:
 
     def _whole(
         self, patch: np.ndarray, times: int, time: np.ndarray | None = None
-    ) -> Iterator[_Batch]:
+    ) -> Iterator[Batch]:
         for part in self._parts(np.arange(len(patch)), times):
             own, when = patch[part], None if time is None else time[part]
             if self.patches.side is None:
                 variables = self._placed(own, self.patches.corners[own])
-                yield _Batch(own, self.patches.measures[own], variables, None, when)
+                yield Batch(own, self.patches.measures[own], variables, None, when)
             else:
                 yield self._of_pieces(own, self.patches.as_pieces(own), when)
 
-    def _of_pieces(self, patch: np.ndarray, pieces: Pieces, time: np.ndarray | None) -> _Batch:
+    def _of_pieces(self, patch: np.ndarray, pieces: Pieces, time: np.ndarray | None) -> Batch:
         size = self.patches.measures[patch] * pieces.share
         variables = self._placed(patch, pieces.positions)
-        return _Batch(patch, size, variables, pieces.barycentric, time)
+        return Batch(patch, size, variables, pieces.barycentric, time)
 
     def _parts(self, chosen: np.ndarray, times: int) -> list[np.ndarray]:
         step = max(BATCH_POINTS // (times * len(self._weights)), 32)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dwr_fenicsx.geometry.bisection import cell_vertices, count_before, create_mesh, staying
-from dwr_fenicsx.geometry.quadrature import Patches
+from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.geometry.simplices import ancestor_facets, facets_of
 from dwr_fenicsx.grid.mesh import Mesh, Part
 from dwr_fenicsx.grid.space import Space

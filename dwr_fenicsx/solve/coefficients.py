@@ -7,7 +7,7 @@ import numpy as np
 from dwr_fenicsx.errors import InputError, RunError
 from dwr_fenicsx.forms.terms import Term
 from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
-from dwr_fenicsx.geometry.quadrature import Patches
+from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.geometry.simplices import facets_of
 from dwr_fenicsx.grid.legendre import gauss, modes_at
 from dwr_fenicsx.grid.live import LiveMesh, facet_side

@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from dwr_fenicsx.errors import RunError
 from dwr_fenicsx.geometry.lagrange import Basis
-from dwr_fenicsx.geometry.quadrature import Patches
+from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.geometry.simplices import barycentric_gradients
 from dwr_fenicsx.grid.live import facet_side
 from dwr_fenicsx.grid.matrix import Matrix

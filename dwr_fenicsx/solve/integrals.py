@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dwr_fenicsx.geometry.lagrange import Basis
-from dwr_fenicsx.geometry.quadrature import Discrete, Patches, Quadrature
+from dwr_fenicsx.geometry.patches import Patches
+from dwr_fenicsx.geometry.quadrature import Discrete, Quadrature
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.solve.model import Level, Model
