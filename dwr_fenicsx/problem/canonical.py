@@ -67,13 +67,14 @@ class Canonical:
         return any(node.varies_in_time for node in self.coefficients)
 
     @cached_property
-    def box(self) -> dict[str, Any]:
-        """Bounds of every variable but t."""
+    def box(self) -> dict[Any, Any]:
+        """Bounds of every variable but t, and on a ball of its map."""
         domain = self.problem.domain
         known = {**domain.cell_variables, **self.facet_variables}
         known |= {**dict(zip(SPACE, domain.planes, strict=False))}
         known |= dict.fromkeys(NORMAL, np.array([-1.0, 1.0]))
-        return {name: (values.min(), values.max()) for name, values in known.items()}
+        box = {name: (values.min(), values.max()) for name, values in known.items()}
+        return {**box, **(domain.sphere.ranges() if domain.sphere else {})}
 
 
 def canonical(problem: Problem) -> Canonical:

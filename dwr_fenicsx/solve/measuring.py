@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dwr_fenicsx.geometry.lagrange import basis
-from dwr_fenicsx.geometry.quadrature import Patches, Quadrature
+from dwr_fenicsx.geometry.patches import Patches
+from dwr_fenicsx.geometry.quadrature import Quadrature
 from dwr_fenicsx.grid.slab import Run
 from dwr_fenicsx.solve.integrals import Modal, integrate, quadrature
 from dwr_fenicsx.solve.model import Level, Model
