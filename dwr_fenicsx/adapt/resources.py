@@ -4,15 +4,15 @@ from math import factorial
 
 import numpy as np
 
-from dwr_fenicsx.grid.layout import largest_divisor
-from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.layout import LONG_RUN, largest_divisor
+from dwr_fenicsx.grid.slab import Slab, runs_of
 from dwr_fenicsx.solve.model import Model, SolverGrid
 from dwr_fenicsx.solve.operators import method_for
 
 DEFAULT_CACHE = 1e9
 """Bytes per rank for live meshes and their matrices, where the case sets no bound."""
-UNKNOWNS_PER_RANK = 3_000
-"""With fewer, a rank spends more on messages than it saves."""
+UNKNOWNS_PER_RANK = {1: 3_000, 2: 3_000, 3: 250}
+"""By dimension. With fewer, a rank spends more on messages than it saves."""
 
 
 def dual_unknowns(model: Model, cells: float) -> float:
@@ -38,7 +38,7 @@ def group_size(grid: SolverGrid, slabs: list[Slab]) -> int:
         return largest_divisor(ranks, model.case.solver.ranks_per_slab)
     cells = np.array([slab.cells for slab in slabs], dtype=float)
     unknowns = dual_unknowns(model, float(np.average(cells, weights=cells)))
-    useful = unknowns / UNKNOWNS_PER_RANK
+    useful = unknowns / UNKNOWNS_PER_RANK[model.dimension]
     if method_for(model, unknowns) == "direct" and not model.equation.operator_varies:
-        useful = min(useful, ranks / len(slabs))
+        useful = min(useful, ranks / max(len(runs_of(slabs)), len(slabs) / LONG_RUN))
     return largest_divisor(ranks, useful)

@@ -13,7 +13,9 @@ MESH_COST = 6
 """What setting up a mesh costs, in slabs of that mesh."""
 CALL_COST = 400
 """What a slab costs whatever its size, in cells."""
-RUNS_PER_GROUP = 3
+LONG_RUN = 4 * MESH_COST
+"""The slabs that are worth a copy of their mesh."""
+RUNS_PER_GROUP = 4
 
 
 class Layout:
@@ -62,7 +64,7 @@ def deal(slabs: list[Slab], old: Layout, new: Layout, dimension: int) -> None:
 def _pieces(slabs: int, share: float, groups: int) -> int:
     """Copies of a mesh are refined apart from then on, so only a long run is cut for balance."""
     needed = math.ceil(share * groups - 0.25)
-    helpful = min(round(share * groups * RUNS_PER_GROUP), slabs // (4 * MESH_COST))
+    helpful = min(round(share * groups * RUNS_PER_GROUP), slabs // LONG_RUN)
     return min(max(needed, helpful, 1), slabs) if groups > 1 else 1
 
 
