@@ -104,7 +104,9 @@ def _looks_like_zero(found: Estimate, loops: list[Loop]) -> bool:
         return False
     last = loops[-1]
     enough = 1e-2 if last.dofs > _COSTLY else 1e-4 if last.dofs > _CHEAP else 1e-11
-    return last.bound < enough * found.magnitude
+    # Where the solution has not arrived, its magnitude is noise too, and falls with the bound.
+    vanished = (1e-8 if last.dofs > _COSTLY else ROUNDING) * max(loop.bound for loop in loops)
+    return last.bound < max(enough * found.magnitude, vanished)
 
 
 def _stalled(loops: list[Loop]) -> bool:

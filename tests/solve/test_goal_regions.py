@@ -130,3 +130,20 @@ def test_a_goal_of_zero_ends_early_under_a_relative_tolerance(run_case):
     result = run_case(SQUARE, goal, HIGHER[1], "adapt.max_dofs=1e5")
     assert result.status == "limit"
     assert "give adapt.tolerance" in result.reason
+
+
+def test_a_value_that_never_arrives_ends_early_under_a_relative_tolerance(run_case):
+    """The true value is 100 erfc(15), about 1e-97."""
+    result = run_case(
+        """
+        mesh = { shape = "box", lower = [0], upper = [1], cells = [4] }
+        time = { end = 1 }
+        equation = { diffusion = 1e-4 }
+        boundary = [{ where = "x == 0", type = "dirichlet", value = 100 }]
+        goal = { type = "point", point = [0.3], at = 1 }
+        adapt = { max_dofs = 1e5 }
+        """
+    )
+    assert result.status == "limit"
+    assert "give adapt.tolerance" in result.reason
+    assert abs(result.value) < 1e-10
