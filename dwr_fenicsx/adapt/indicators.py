@@ -9,7 +9,9 @@ boundary, and for the cG(1) dual the slope in time):
     data  = R(IPz), which would be zero if quadrature, coefficients and solvers were exact.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -50,8 +52,9 @@ def estimate_slabs(goal: GoalValue, ops: Operators, batch: Run, run: Run) -> Non
     model = ops.model
     with ops.timing("data"):
         data = load_moments(ops, model.high, batch), dirichlet_values(ops, model.high, batch)
+    earliest = bisect_left(run, batch[0].end, key=attrgetter("end"))  # a run may be very long
     for slab, moments, boundary in zip(batch, *data, strict=True):
-        primal, number = slab.arrays["primal"], run.index(slab)
+        primal, number = slab.arrays["primal"], run.index(slab, earliest)
         before, load = slab.arrays.get("entry value"), slab.arrays.get("entry load")
         if number > 0:
             end = ends(model.low.modes)[1:] @ run[number - 1].arrays["primal"]
