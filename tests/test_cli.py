@@ -87,7 +87,8 @@ def test_bad_input_is_exit_2_and_said_once(cli, tmp_path, words, cause):
 
 
 def test_an_example_is_listed_copied_and_checked(cli):
-    assert "rotating_cone" in cli("new").stdout
+    listing = cli("new").stdout
+    assert "rotating_cone" in listing and "python -m dwr_fenicsx new NAME" in listing
     assert cli("new", "rotating_cone", ranks=2).returncode == 0
     done = cli("check", "rotating_cone.toml", ranks=2)
     assert done.returncode == 0 and done.stdout.count("Rotating cone") == 1

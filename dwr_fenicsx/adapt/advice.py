@@ -4,29 +4,36 @@ from dwr_fenicsx.adapt import trust
 from dwr_fenicsx.history import History, Loop
 from dwr_fenicsx.solve.model import Model
 
-_LARGE = 500_000
+_LARGE = {1: 500_000, 2: 500_000, 3: 50_000}
+"""By dimension, the unknowns from which a run keeps its user waiting."""
 
 
 def advise(model: Model, history: History) -> None:
     """Add each remark that applies to the history's notes, once."""
-    last = history.loops[-1]
-    slow_in_time = model.low.modes == 1 and not model.stationary
-    notes = []
-    if last.loop > 2 and last.tolerance and (slow_in_time or model.low.degree == 1):
-        # Unknowns grow as this power of 1 / error.
-        power = model.dimension / (model.low.degree + 1) + (not model.stationary) / model.low.modes
-        if last.dofs * min(max(last.bound / last.tolerance, 1), 1e6) ** power > _LARGE:
-            keys = ["space_degree = 2"] * (model.low.degree == 1) + [
-                "time_degree = 1"
-            ] * slow_in_time
-            notes.append(
-                f"higher order would be much faster: try [discretisation] {', '.join(keys)}"
-            )
+    notes = _higher_order(model, history.loops)
+    goal = model.case.problem.goal
+    if goal.type == "point" and not model.stationary and goal.at is None and goal.window is None:
+        notes.append("the point value is averaged over time; goal.at asks for one instant")
     if model.case.discretisation.dual == "cG" and not model.dual_scheme.continuous:
         notes.append("the dual is dG: cG(1) cannot start from a flux or from one instant")
     if history.status != "running":
         notes += _caveats(model, history.loops)
     history.notes.extend(note for note in notes if note not in history.notes)
+
+
+def _higher_order(model: Model, loops: list[Loop]) -> list[str]:
+    last, low = loops[-1], model.low
+    keys = ["space_degree = 2"] * (low.degree == 1)
+    keys += ["time_degree = 1"] * (low.modes == 1 and not model.stationary)
+    allowed = trust.allowed(model, loops)
+    if last.loop < 3 or not (allowed and keys):
+        return []
+    # Unknowns grow as this power of 1 / error.
+    power = model.dimension / (low.degree + 1) + (not model.stationary) / low.modes
+    excess = min(max(last.bound / allowed, 1), 1e6)
+    if last.dofs * excess**power <= _LARGE[model.dimension]:
+        return []
+    return [f"higher order would be much faster: try [discretisation] {', '.join(keys)}"]
 
 
 def _caveats(model: Model, loops: list[Loop]) -> list[str]:

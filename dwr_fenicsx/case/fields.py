@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dwr_fenicsx.case.formula import Formula, parse
+from dwr_fenicsx.case.grammar import canonical
 from dwr_fenicsx.case.table import Reader, list_of
 from dwr_fenicsx.case.terms import Term, as_number
 from dwr_fenicsx.errors import InputError
@@ -59,7 +60,10 @@ class FieldReader:
         return read_groups
 
     def condition(self, value: Any, allowed: str = "xyzt") -> Formula:
-        term = parse(value, self.names) if isinstance(value, str) else None
+        # An unknown word, such as "left", most likely stands for a condition.
+        is_word = isinstance(value, str) and value.isidentifier()
+        is_formula = canonical(value) in self.names if is_word else isinstance(value, str)
+        term = parse(value, self.names) if is_formula else None
         if term is None or not term.is_condition:
             cause = f'must be a condition such as "x == 0" or "x < 1", not {shown(value)}'
             raise InputError(None, cause)

@@ -78,10 +78,10 @@ def new(arguments: Namespace) -> int:
         width = max(map(len, examples))
         for name, title in examples.items():
             say(f"{name:{width}}  {title}")
-        say("\nCopy one here with: dwr-fenicsx new NAME")
+        say(f"\nCopy one here with: {launch.typed_command()} new NAME")
         return 0
     names = [path.name for path in copy_example(arguments.example, Path.cwd())]
-    say(f"Wrote {', '.join(names)}. Solve it with: dwr-fenicsx run {names[0]}")
+    say(f"Wrote {', '.join(names)}. Solve it with: {launch.typed_command()} run {names[0]}")
     return 0
 
 

@@ -101,3 +101,10 @@ def on_terminal() -> bool:
     except (OSError, ValueError):
         return False
     return target.startswith(("/dev/pts/", "/dev/tty"))
+
+
+def typed_command() -> str:
+    """How the user starts this program, for hints that they can paste."""
+    as_module = Path(sys.argv[0]).name == "__main__.py"
+    usual = "python -m dwr_fenicsx" if as_module else "dwr-fenicsx"
+    return os.environ.get("DWR_FENICSX_COMMAND", usual)

@@ -54,8 +54,11 @@ class Console:
         self._line(f"\n{verdict(history)}")
         if folder is not None:
             self._line(f"Results are in {folder}")
+        last = answer(history)
+        if history.loops and history.status != "converged":  # often the only line that is read
+            last = f"{last}, NOT converged"
         beside = ", ".join(particulars(history))
-        self._line(f"{answer(history)}  ({beside})" if beside else answer(history))
+        self._line(f"{last}  ({beside})" if beside else last)
 
     def clear(self) -> None:
         """Take the bar away."""

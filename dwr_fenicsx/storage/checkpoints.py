@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dwr_fenicsx.storage.save import GridSaver
 
 _NO_LIBRARY = f"there are no checkpoints without io4dolfinx: {library.INSTALL}"
+_AFRESH = "to start afresh, choose another --output or delete this folder"
 
 
 class Checkpoints:
@@ -39,7 +40,7 @@ class Checkpoints:
     def refuse_unfinished(self) -> None:
         """A run that starts afresh would destroy it."""
         if (found := self._newest(verify=False)) and found[1].stage != "finished":
-            cause = "holds an unfinished run; continue it with --resume, or delete this folder"
+            cause = f"holds an unfinished run; continue it with --resume, or, {_AFRESH}"
             raise InputError(None, cause, str(self._shelf.path))
 
     def find(self) -> Manifest | None:
@@ -52,7 +53,7 @@ class Checkpoints:
         name, manifest = found
         if changed := changes(manifest.problem, self._identity, manifest.release == __version__):
             cause = f"cannot resume, because the problem has changed: {', '.join(changed)}"
-            raise InputError(None, cause, str(self._shelf.path))
+            raise InputError(None, f"{cause}; {_AFRESH}", str(self._shelf.path))
         self._kept = {name: manifest}
         return manifest
 

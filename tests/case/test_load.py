@@ -120,6 +120,7 @@ def test_a_key_without_effect_gets_a_note(plate):
         ("equation.diffusion=[1, 2]", "equation.diffusion", "list of rows"),
         ("mesh={upper=[1]}; equation.source=y", "equation.source", "1D"),
         ("boundary.0.where=x", "boundary[0].where", "condition"),
+        ("boundary.0.where=left", "boundary[0].where", 'such as "x == 0"'),
         ("boundary.0.where=x < t", "boundary[0].where", "only x, y, z"),
         ("boundary.0.type=", "boundary[0].type", "missing"),
         ("boundary.0.type=robin", "boundary[0].coefficient", "needs"),

@@ -70,3 +70,12 @@ def test_an_ascii_stream_gets_the_nearest_letters():
     stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
     say("Köcher ± 熱\x1b[2J", stream)
     assert stream.buffer.getvalue() == b"Kocher +/- ? [2J\n"
+
+
+@pytest.mark.parametrize("status", ["converged", "limit", "interrupted"])
+def test_the_last_line_alone_tells_whether_to_trust_it(history, capsys, status):
+    history.status = status
+    Console(terminal=False).end(history, None)
+    last = capsys.readouterr().out.splitlines()[-1]
+    assert last.startswith("mean = ")
+    assert ("NOT converged" in last) == (status != "converged")

@@ -126,7 +126,7 @@ def test_a_stationary_equation_of_ones_own(plate_file, numbers, tmp_path):
 
     for _ in range(3):
         assert dwr.run(case(1, max_seconds=1e-9), output=tmp_path, resume=True).status == "limit"
-    with pytest.raises(dwr.InputError, match=r"has changed: the source$"):
+    with pytest.raises(dwr.InputError, match=r"has changed: the source; to start afresh"):
         dwr.run(case(2), output=tmp_path, resume=True)
     resumed = dwr.run(case(1), output=tmp_path, resume=True)
     assert "resumed" in resumed.notes[0] and numbers(resumed) == numbers(dwr.run(case(1)))
