@@ -20,3 +20,24 @@ def test_ranks_agree(mpirun):
         for found in report["adaptive"]:
             assert found["status"] == "converged"
             assert found["values"][-1] <= 0.06 < found["values"][0]  # the true error
+
+
+def test_ranks_keep_equal_shares_of_a_mesh_refined_on_one_side(mpirun):
+    script = """
+        import json
+        import numpy as np
+        import dwr_fenicsx as dwr
+        from dwr_fenicsx.adapt.marks import CellMarks, Marks
+        from dwr_fenicsx.case.examples import FOLDER
+
+        case = dwr.load_case(FOLDER / "corner.toml", ["solver.ranks_per_slab=2"])
+        with dwr.create_grid(case) as grid:
+            dwr.solve_primal(grid)
+            middles = grid.live(grid.slabs[0]).cells.corners.mean(axis=1)
+            halvings = 6 * (middles[:, 0] > 0.5)
+            dwr.refine(grid, Marks(np.zeros(1, int), [CellMarks(range(1), halvings)]))
+            if counts := grid.comm.gather(grid.live(grid.slabs[0]).count):
+                print(json.dumps(counts))
+        """
+    counts = json.loads(mpirun(2, script).stdout)
+    assert 50 < max(counts) < 1.2 * min(counts)

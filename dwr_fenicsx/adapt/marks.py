@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from dwr_fenicsx.grid.mesh import Mesh
+from dwr_fenicsx.grid.mesh import Mesh, balanced
 from dwr_fenicsx.grid.remesh import remesh
 from dwr_fenicsx.grid.slab import Slab
 from dwr_fenicsx.solve.model import SolverGrid
@@ -32,7 +32,7 @@ class Marks:
 
 
 def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
-    """The next grid's slabs; their meshes are still where they were refined. Collective."""
+    """The next grid's slabs; their meshes are still with the groups that refined them. Collective."""
     parts, sizes = {}, []
     for chosen in marks.cells:
         slab = grid.slabs[chosen.slabs[0]]
@@ -40,7 +40,7 @@ def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
         part = remesh(grid.live(slab), slab.mesh.part, chosen.halvings, chosen.coarsen)
         cells = grid.group.allreduce(len(part.cells))
         if cells != slab.cells or chosen.coarsen:
-            parts[chosen.slabs] = part
+            parts[chosen.slabs] = balanced(grid.group, part)
             sizes.append((chosen.slabs, cells))
     meshes = [slab.mesh for slab in grid.slabs]
     with grid.timing("waiting"):
