@@ -1,11 +1,8 @@
 """Measurements that have to be taken inside a run. Each prints its findings as JSON."""
 
 import json
-import random
-import signal
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
@@ -17,36 +14,6 @@ from dwr_fenicsx.adapt.loop import iterate
 from dwr_fenicsx.grid.slab import runs_of
 from dwr_fenicsx.history import History
 from dwr_fenicsx.solve.linear import LinearSolver
-
-
-def _delays(work: Callable[[], object]) -> np.ndarray:
-    """How late alarms at random moments are handled: Python handles none inside compiled code."""
-    delays, due, pauses = [], [0.0], random.Random(0)
-
-    def arm() -> None:
-        pause = pauses.uniform(0.001, 0.003)
-        due[0] = time.perf_counter() + pause
-        signal.setitimer(signal.ITIMER_REAL, pause)
-
-    def handle(*_: object) -> None:
-        delays.append(time.perf_counter() - due[0])
-        arm()
-
-    signal.signal(signal.SIGALRM, handle)
-    signal.siginterrupt(signal.SIGALRM, False)
-    arm()
-    work()
-    signal.signal(signal.SIGALRM, signal.SIG_IGN)
-    return np.array(delays)
-
-
-def python_share(case: dwr.Case) -> dict[str, float]:
-    """The share of a run spent in the interpreter, or in calls too short to tell from it."""
-    prompt = float(np.quantile(_delays(lambda: sum(i * i for i in range(10_000_000))), 0.9))
-    delays = _delays(lambda: dwr.run(case))
-    # An alarm that waited stands for its own pause, and for the time in which none was set.
-    weights = 0.002 + delays
-    return {"share": weights[delays <= prompt].sum() / weights.sum(), "prompt": prompt}
 
 
 def messages(case: dwr.Case) -> dict[str, float]:

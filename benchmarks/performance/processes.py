@@ -60,14 +60,17 @@ def python(ranks: int = 1) -> list[object]:
     return [*launcher * (ranks > 1), sys.executable]
 
 
+def command_line(case: Path, settings: Sequence[str], output: str, ranks: int = 1) -> list[object]:
+    """Runs a case without field output."""
+    overrides = [f"--set={item}" for item in ("output.fields=none", *settings)]
+    return [*python(ranks), "-m", "dwr_fenicsx", "run", case, "--output", output, *overrides]
+
+
 def run(
     case: Path, settings: Sequence[str], ranks: int = 1, env: Mapping[str, str] | None = None
 ) -> Measured:
-    """The command line on a case, without field output."""
     with tempfile.TemporaryDirectory() as folder:
-        overrides = [f"--set={item}" for item in ("output.fields=none", *settings)]
-        command = [*python(ranks), "-m", "dwr_fenicsx", "run", case, "--output", folder]
-        done = timed([*command, *overrides], env=env)
+        done = timed(command_line(case, settings, folder, ranks), env=env)
         loops = json.loads(Path(folder, "result.json").read_text(encoding="utf-8"))["loops"]
     return Measured(done.seconds, done.megabytes, done.printed, loops)
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from benchmarks.performance.processes import CONE, ROOT, Measured, probe, run, timed, typical
+from benchmarks.performance.processes import CONE, ROOT, Measured, run, timed, typical
+from benchmarks.performance.sampling import shares_by_library
 from benchmarks.performance.text import table
 
 PICTURE = "images/performance.png"
@@ -83,20 +84,26 @@ def _phases(runs: dict[str, Measured]) -> str:
     ]
     rest = [1 - sum(done.phases.values()) / done.seconds for done in runs.values()]
     rows.append(["start-up and the rest", *(f"{share:.0%}" for share in rest)])
-    found = [probe("python_share", CONE, settings(name)) for name in runs]
-    rows.append(["*Python itself, at most*", *(f"{own['share']:.0%}" for own in found)])
     return f"""\
 ## Where the time goes
 
-By the phases of result.json. Python's own share is spread over all of them. It is sampled by
-alarms, which Python cannot handle inside compiled code: one that is handled as promptly as in a
-pure Python loop (within {1e6 * found[0]["prompt"]:.0f} µs) counts as Python.
-That includes the many short calls to numpy, so it is an upper bound. It leaves out start-up.
+By the phases of result.json:
 
 {table(["phase", *runs], rows)}"""
+
+
+def _libraries() -> str:
+    found = [shares_by_library(CONE, settings(name)) for name in SCHEMES]
+    if not all(found):
+        return "The share of Python itself was not measured: that needs Linux's `perf`."
+    rows = [[owner, *(f"{own[owner]:.0%}" for own in found)] for owner in found[0]]
+    return f"""\
+By the library whose instructions `perf` finds running, start-up included:
+
+{table(["library", *SCHEMES], rows)}"""
 
 
 def section(peer: Measured) -> str:
     runs = {name: typical(CONE, settings(name)) for name in SCHEMES}
     _draw(runs, peer)
-    return f"{_headline(runs, peer)}\n\n{_phases(runs)}"
+    return "\n\n".join([_headline(runs, peer), _phases(runs), _libraries()])

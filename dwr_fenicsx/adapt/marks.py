@@ -32,7 +32,7 @@ class Marks:
 
 
 def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
-    """The next grid's slabs; their meshes are still with the groups that refined them. Collective."""
+    """The next grid's slabs; each mesh is still with the group that refined it. Collective."""
     parts, sizes = {}, []
     for chosen in marks.cells:
         slab = grid.slabs[chosen.slabs[0]]
