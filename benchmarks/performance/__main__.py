@@ -1,4 +1,4 @@
-"""Takes about five minutes, and wants a machine that does nothing else."""
+"""Takes about six minutes, and wants a machine that does nothing else."""
 
 import os
 import platform

@@ -55,8 +55,8 @@ meshes are large enough to be split too; that is PETSc's domain decomposition, a
 
 
 def section() -> str:
-    many = [typical(CONE, MANY_SLABS, ranks, rounds=1) for ranks in (1, 2)]
-    large = [typical(CUBE, ["adapt.tolerance=3e-3"], ranks, rounds=1) for ranks in (1, 2)]
+    many = [typical(CONE, MANY_SLABS, ranks) for ranks in (1, 2)]
+    large = [typical(CUBE, ["adapt.tolerance=3e-3"], ranks) for ranks in (1, 2)]
     rows = [
         [
             name,
@@ -69,4 +69,4 @@ def section() -> str:
         for name, (one, two) in (("many slabs: the cone, 4e-4", many), ("cone_3d, 3e-3", large))
     ]
     head = ["case", "slabs × most cells", "ranks per slab", "1 rank, s", "2 ranks, s", "speed-up"]
-    return f"## Ranks\n\nOne run each.\n\n{table(head, rows)}\n\n{_model(many[0])}"
+    return f"## Ranks\n\nEach time is the median of three runs.\n\n{table(head, rows)}\n\n{_model(many[0])}"
