@@ -69,4 +69,5 @@ def section() -> str:
         for name, (one, two) in (("many slabs: the cone, 4e-4", many), ("cone_3d, 3e-3", large))
     ]
     head = ["case", "slabs × most cells", "ranks per slab", "1 rank, s", "2 ranks, s", "speed-up"]
-    return f"## Ranks\n\nEach time is the median of three runs.\n\n{table(head, rows)}\n\n{_model(many[0])}"
+    method = "Each time is the median of three runs."
+    return "\n\n".join(["## Ranks", method, table(head, rows), _model(many[0])])
