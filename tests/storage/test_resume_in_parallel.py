@@ -19,7 +19,14 @@ SAME_RANKS = """
         found = numbers(result)
         if result.status != "limit":
             break
-    assert starts > 4 and found == whole, (starts, found, whole)
+    assert starts > 4
+    rounding = float(sys.argv[3])
+    for ours, theirs in zip(found, whole, strict=True):
+        for key, value in vars(theirs).items():
+            if isinstance(value, float):
+                assert abs(getattr(ours, key) - value) <= rounding, (key, ours, theirs)
+            else:
+                assert getattr(ours, key) == value, (key, ours, theirs)
 """
 
 OTHER_RANKS = """
@@ -82,9 +89,10 @@ OTHER_RANKS = """
 """
 
 
-@pytest.mark.parametrize("ranks_per_slab", [1, 2])
-def test_the_same_ranks_end_with_the_same_numbers(mpirun, plate_file, ranks_per_slab):
-    mpirun(2, SAME_RANKS, plate_file, ranks_per_slab)
+@pytest.mark.parametrize(("ranks_per_slab", "rounding"), [(1, 0), (2, 1e-12)])
+def test_the_same_ranks_end_with_the_same_numbers(mpirun, plate_file, ranks_per_slab, rounding):
+    """On a shared mesh, the last bits from MUMPS depend on timing, in unbroken runs too."""
+    mpirun(2, SAME_RANKS, plate_file, ranks_per_slab, rounding)
 
 
 def test_other_ranks_continue_a_problem_built_in_python_and_read_its_solution(mpirun):
