@@ -12,6 +12,7 @@ SAME_RANKS = """
         return [replace(loop, seconds=0, phases={}) for loop in result.loops]
 
     keys = [f"solver.ranks_per_slab={sys.argv[2]}", "adapt.loops=3", "storage.memory=200 kB"]
+    keys.append(f"solver.method={sys.argv[3]}")
     whole = numbers(dwr.run(dwr.load_case(sys.argv[1], keys)))
     case = dwr.load_case(sys.argv[1], [*keys, "adapt.max_seconds=1e-9"])
     for starts in range(60):
@@ -20,7 +21,7 @@ SAME_RANKS = """
         if result.status != "limit":
             break
     assert starts > 4
-    rounding = float(sys.argv[3])
+    rounding = float(sys.argv[4])
     for ours, theirs in zip(found, whole, strict=True):
         for key, value in vars(theirs).items():
             if isinstance(value, float):
@@ -89,10 +90,12 @@ OTHER_RANKS = """
 """
 
 
-@pytest.mark.parametrize(("ranks_per_slab", "rounding"), [(1, 0), (2, 1e-12)])
-def test_the_same_ranks_end_with_the_same_numbers(mpirun, plate_file, ranks_per_slab, rounding):
+@pytest.mark.parametrize(
+    ("sharing", "method", "rounding"), [(1, "auto", 0), (2, "amg", 0), (2, "auto", 1e-12)]
+)
+def test_the_same_ranks_end_with_the_same_numbers(mpirun, plate_file, sharing, method, rounding):
     """On a shared mesh, the last bits from MUMPS depend on timing, in unbroken runs too."""
-    mpirun(2, SAME_RANKS, plate_file, ranks_per_slab, rounding)
+    mpirun(2, SAME_RANKS, plate_file, sharing, method, rounding)
 
 
 def test_other_ranks_continue_a_problem_built_in_python_and_read_its_solution(mpirun):
