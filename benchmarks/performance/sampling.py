@@ -19,18 +19,21 @@ _OWNERS = {
 }
 
 
+def _printed(command: Sequence[object], folder: str) -> str:
+    words = [str(word) for word in command]
+    return subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stdout
+
+
 def shares_by_library(case: Path, settings: Sequence[str]) -> dict[str, float]:
     """Empty where perf is missing, or not allowed to sample."""
     with tempfile.TemporaryDirectory() as folder:
         try:
-            for words in ([*_RECORD, *command_line(case, settings, folder)], _REPORT):
-                done = subprocess.run(
-                    list(map(str, words)), cwd=folder, capture_output=True, text=True, check=True
-                )
+            _printed([*_RECORD, *command_line(case, settings, folder)], folder)
+            report = _printed(_REPORT, folder)
         except (OSError, subprocess.CalledProcessError):
             return {}
     samples: Counter[str] = Counter()
-    for count, library in re.findall(r"(\d+) *;(\S+)", done.stdout):
+    for count, library in re.findall(r"(\d+) *;(\S+)", report):
         owner = next(name for name, mark in _OWNERS.items() if re.search(mark, library, re.I))
         samples[owner] += int(count)
     return {name: samples[name] / samples.total() for name in _OWNERS if samples}

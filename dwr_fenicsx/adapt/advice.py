@@ -11,7 +11,7 @@ _LARGE = {1: 500_000, 2: 500_000, 3: 50_000}
 def advise(model: Model, history: History) -> None:
     """Add each remark that applies to the history's notes, once."""
     notes = _higher_order(model, history.loops)
-    goal = model.case.problem.goal
+    goal = model.goal
     if goal.type == "point" and not model.stationary and goal.at is None and goal.window is None:
         notes.append("the point value is averaged over time; goal.at asks for one instant")
     if model.case.discretisation.dual == "cG" and not model.dual_scheme.continuous:

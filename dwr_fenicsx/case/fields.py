@@ -60,10 +60,8 @@ class FieldReader:
         return read_groups
 
     def condition(self, value: Any, allowed: str = "xyzt") -> Formula:
-        # An unknown word, such as "left", most likely stands for a condition.
-        is_word = isinstance(value, str) and value.isidentifier()
-        is_formula = canonical(value) in self.names if is_word else isinstance(value, str)
-        term = parse(value, self.names) if is_formula else None
+        readable = isinstance(value, str) and not self._is_unknown_word(value)
+        term = parse(value, self.names) if readable else None
         if term is None or not term.is_condition:
             cause = f'must be a condition such as "x == 0" or "x < 1", not {shown(value)}'
             raise InputError(None, cause)
@@ -78,6 +76,10 @@ class FieldReader:
         """A callable of (u, x, t)."""
         term = as_number(parse(value, self.names))
         return self._formula(value, term, "xyztu").of_solution
+
+    def _is_unknown_word(self, text: str) -> bool:
+        """Such as "left": its writer needs an example of a condition, not a list of names."""
+        return text.isidentifier() and canonical(text) not in self.names
 
     def _formula(self, value: Any, term: Term, allowed: str) -> Formula:
         for name in sorted(term.variables):

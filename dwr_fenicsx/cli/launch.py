@@ -104,7 +104,7 @@ def on_terminal() -> bool:
 
 
 def typed_command() -> str:
-    """How the user starts this program, for hints that they can paste."""
+    """How the user starts this program, for hints that they can paste. ``./dwr`` says so itself."""
     as_module = Path(sys.argv[0]).name == "__main__.py"
     usual = "python -m dwr_fenicsx" if as_module else "dwr-fenicsx"
     return os.environ.get("DWR_FENICSX_COMMAND", usual)
