@@ -13,8 +13,11 @@ class Loop:
     """One pass of solve and estimate. ``None`` stands for what is not known.
 
     ``estimate`` approximates J(u) - J(u_h), signed, and is the sum of its time, space and data
-    parts. ``bound`` is the unsigned figure that the stopping rule holds against ``tolerance``,
-    the absolute tolerance in force. ``phases`` holds this loop's seconds by phase.
+    parts; ``indicated`` is the same sum without cancellation, and ``peak`` the share of the worst
+    cells and slab in that. ``bound`` is the error bar, which adds what the loops show that the
+    estimate misses, and ``confirmed`` says whether they give ground to trust it. It is held against
+    ``tolerance``, the absolute tolerance in force. ``gap`` is how far the richer space's solution
+    lies from the primal, as a share of its range. ``phases`` holds this loop's seconds by phase.
     """
 
     loop: int
@@ -35,6 +38,10 @@ class Loop:
     seconds: float
     ranks_per_slab: int = 1
     phases: dict[str, float] = field(default_factory=dict)
+    indicated: float = math.nan
+    peak: float = math.nan
+    gap: float | None = None
+    confirmed: bool = True
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,8 @@ class History:
 
 def loop_from_entry(entry: dict[str, Any]) -> Loop:
     """From a stored loop, which may have keys that this release lacks, and null for NaN."""
-    known = {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
+    known = dict.fromkeys(("indicated", "peak"), entry["bound"])
+    known |= {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
     known |= {f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None}
     return Loop(**known)
 

@@ -10,12 +10,16 @@ _LARGE = {1: 500_000, 2: 500_000, 3: 50_000}
 
 def advise(model: Model, history: History) -> None:
     """Add each remark that applies to the history's notes, once."""
+    if not history.loops:
+        return
     notes = _higher_order(model, history.loops)
     goal = model.goal
     if goal.type == "point" and not model.stationary and goal.at is None and goal.window is None:
         notes.append("the point value is averaged over time; goal.at asks for one instant")
     if model.case.discretisation.dual == "cG" and not model.dual_scheme.continuous:
         notes.append("the dual is dG: cG(1) cannot start from a flux or from one instant")
+    if model.gave_up_iterating:
+        notes.append("an iterative solver failed, so systems were factorised instead")
     if history.status != "running":
         notes += _caveats(model, history.loops)
     history.notes.extend(note for note in notes if note not in history.notes)
@@ -25,12 +29,12 @@ def _higher_order(model: Model, loops: list[Loop]) -> list[str]:
     last, low = loops[-1], model.low
     keys = ["space_degree = 2"] * (low.degree == 1)
     keys += ["time_degree = 1"] * (low.modes == 1 and not model.stationary)
-    allowed = trust.allowed(model, loops)
+    allowed = last.tolerance
     if last.loop < 3 or not (allowed and keys):
         return []
     # Unknowns grow as this power of 1 / error.
     power = model.dimension / (low.degree + 1) + (not model.stationary) / low.modes
-    excess = min(max(last.bound / allowed, 1), 1e6)
+    excess = min(max(trust.ON_SEEN * last.indicated / allowed, 1), 1e6)
     if last.dofs * excess**power <= _LARGE[model.dimension]:
         return []
     return [f"higher order would be much faster: try [discretisation] {', '.join(keys)}"]
@@ -39,8 +43,13 @@ def _higher_order(model: Model, loops: list[Loop]) -> list[str]:
 def _caveats(model: Model, loops: list[Loop]) -> list[str]:
     """On the last loop's estimate."""
     last = loops[-1]
-    if last.bound == 0 and model.goal.type in ("integral", "mean"):
+    if last.indicated == 0 and model.goal.type in ("integral", "mean"):
         return ["the estimate is exactly zero: on this grid, the goal or its data may be unseen"]
-    if trust.witness(loops) and trust.unseen(loops) > max(last.bound, last.tolerance or 0.0):
-        return ["the last loops disagree by more than their estimates: the error may be far larger"]
+    if not trust.is_resolved(last):
+        cure = "try higher degrees, more slabs or more time"
+        return [f"the grid does not resolve the solution yet, so the error is not known: {cure}"]
+    if not last.confirmed:
+        cause = "the loops have not confirmed the estimate, so the error may be far larger"
+        cure = "allow more loops; at a singularity, round the corner or move the goal away from it"
+        return [f"{cause}: {cure}"]
     return []

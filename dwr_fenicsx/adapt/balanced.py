@@ -6,11 +6,13 @@ is found from a histogram of each slab's indicators, so no rank ever holds them 
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from mpi4py import MPI
 
 import numpy as np
 
+from dwr_fenicsx.adapt import grading
 from dwr_fenicsx.adapt.estimate import CANCELLATION, Estimate
 from dwr_fenicsx.adapt.marks import CellMarks, Marks
 from dwr_fenicsx.grid.slab import runs_of
@@ -23,6 +25,20 @@ REBUILD_FROM = 0.2
 """A mesh is coarsened only if that saves this share of its cells."""
 _BINS = 2.0 ** -(np.arange(80) / 2 + 0.25)
 _SPLITS = np.arange(4)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """The share of today's error to aim at; without one, twice the size.
+
+    Where the error has fallen slowly, ``grade`` refines towards singularities. Where it has hardly
+    fallen, the forecast is not to be trusted, and the grid must ``grow`` whatever that says.
+    """
+
+    reduction: float | None
+    coarsen: bool = False
+    grade: bool = False
+    grow: bool = False
 
 
 class Forecast:
@@ -43,20 +59,33 @@ class Forecast:
         whole = estimate.bound
         if self._power == 2:  # there the bound is the norm itself, not the sum of its parts
             whole = estimate.time_bound + max(abs(estimate.space), CANCELLATION * spread)
-        time = min(estimate.time_bound / whole, 1.0) if spread else 1.0
+        time = min(estimate.time_bound / whole, 1.0) if spread and whole else 1.0
         time = min(max(time, 0.01), 0.99) if by_slab.any() else 0.0
         self._time = time * by_slab / (by_slab.sum() or 1.0)
-        self.weight = (1 - time) / (spread or 1.0)
+        self._weight = (1 - time) / (spread or 1.0)
+        self._slabs, self._gap = grid.slabs, estimate.resolution if estimate.unresolved else None
+        if self._gap:  # the goal's indicators may be blind, so they count only half
+            self._time = self._time + self._gap.by_slab
         self._counts, self._sizes = self._histograms(grid)
         self.cells = float(self._counts.sum())
         self._error = float((self._counts * self._sizes).sum() + self._time.sum())
+
+    def sizes(self, number: int) -> np.ndarray:
+        """The indicators of a slab's cells, as shares of the whole error."""
+        arrays = self._slabs[number].arrays
+        sizes = self._weight * np.abs(arrays["indicators"])
+        return sizes + self._gap.weights[number] * arrays["roughness"] if self._gap else sizes
+
+    def singular_instants(self, splits: np.ndarray) -> np.ndarray:
+        """Among the slabs that are to be halved, as ``grading.towards_instants`` gives them."""
+        return grading.towards_instants(self._time) * (splits[: self.felt] > 0)
 
     def _histograms(self, grid: SolverGrid) -> tuple[np.ndarray, np.ndarray]:
         """For each slab and bin, the number of cells and their mean indicator."""
         table = np.zeros((2, self.felt, len(_BINS)))
         for number, slab in enumerate(grid.slabs[: self.felt]):
             if grid.owns(slab):
-                sizes = self.weight * np.abs(slab.arrays["indicators"])
+                sizes = self.sizes(number)
                 bins = (-2 * np.log2(np.clip(sizes, _BINS[-1], 1))).astype(int)
                 table[0, number] = np.bincount(bins, minlength=len(_BINS))
                 table[1, number] = np.bincount(bins, sizes, len(_BINS))
@@ -98,12 +127,14 @@ class Forecast:
             low, high = (low, middle) if enough(*self.at(2**middle)[:2]) else (middle, high)
         return float(2**high)
 
-    def price_for(self, reduction: float | None) -> float:
+    def price_for(self, reduction: float | None, least_growth: float) -> float:
         """For the first of as few loops as lower the error by ``reduction``."""
         growth = MOST_GROWTH if reduction else 2.0
         if reduction:
             price = self.price_at_which(
-                lambda error, size: error <= reduction or size > MOST_GROWTH
+                lambda error, size: (
+                    (error <= reduction and size >= least_growth) or size > MOST_GROWTH
+                )
             )
             error, size, _ = self.at(price)
             if error <= reduction:
@@ -118,19 +149,32 @@ class Forecast:
         return self.price_at_which(lambda error, size: size >= growth)
 
 
-def mark_balanced(
-    grid: SolverGrid, estimate: Estimate, reduction: float | None, coarsen: bool
-) -> Marks:
-    """Towards an error of ``reduction`` times today's; without one, towards twice the size."""
-    forecast = Forecast(grid, estimate, coarsen)
-    price = forecast.price_for(reduction)
+def mark_balanced(grid: SolverGrid, estimate: Estimate, aim: Aim) -> Marks:
+    """Collective."""
+    forecast = Forecast(grid, estimate, aim.coarsen)
+    price = forecast.price_for(aim.reduction, LEAST_GROWTH * aim.grow)
     # The forecast works on bins of cells and on meshes that are not shared, so it may be hopeful.
     for _ in range(20):
         marks, error = _marks_at(grid, forecast, price)
-        if error < max(min(forecast.at(price)[0] * 1.1, 0.9), reduction or 0):
+        if error < max(min(forecast.at(price)[0] * 1.1, 0.9), aim.reduction or 0):
             break
         price *= 1.3
-    return marks
+    return _graded(grid, forecast, marks) if aim.grade else marks
+
+
+def _graded(grid: SolverGrid, forecast: Forecast, marks: Marks) -> Marks:
+    cells = []
+    for chosen in marks.cells:
+        live = grid.live(grid.slabs[chosen.slabs[0]])
+        levels = grading.towards_vertices(
+            live, np.sum([*map(forecast.sizes, chosen.slabs)], axis=0)
+        )
+        levels *= (chosen.halvings > 0)[:, None]
+        if grid.group.allreduce(bool(levels.any()), MPI.LOR):
+            halvings = np.where(levels.any(axis=1), 1, chosen.halvings.clip(min=0))
+            chosen = CellMarks(chosen.slabs, halvings, levels=levels)
+        cells.append(chosen)
+    return Marks(marks.splits, cells, forecast.singular_instants(marks.splits))
 
 
 def _marks_at(grid: SolverGrid, forecast: Forecast, price: float) -> tuple[Marks, float]:
@@ -146,9 +190,9 @@ def _marks_at(grid: SolverGrid, forecast: Forecast, price: float) -> tuple[Marks
         first += len(run)
     left = 0.0
     for chosen in marks.cells:
-        sizes = sum(np.abs(grid.slabs[number].arrays["indicators"]) for number in chosen.slabs)
+        sizes = sum(map(forecast.sizes, chosen.slabs))
         halvings = chosen.halvings if chosen.coarsen else chosen.halvings.clip(min=0)
-        left += forecast.error_after(forecast.weight * np.asarray(sizes), halvings).sum()
+        left += forecast.error_after(np.asarray(sizes), halvings).sum()
     return marks, forecast.relative(grid.comm.allreduce(left), splits)
 
 
@@ -173,7 +217,7 @@ def _shared_marks(
     found, first = [], numbers.start
     shared, count, alone = np.zeros(0), 0, 0.0
     for number in numbers:
-        sizes = forecast.weight * np.abs(grid.slabs[number].arrays["indicators"])
+        sizes = forecast.sizes(number)
         pieces = 2 ** int(splits[number])
         own = cost(sizes, pieces)
         if count and cost(shared + sizes, count + pieces) > SHARING * (alone + own):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dwr_fenicsx.adapt.resolution import RESOLVED, Resolution, resolution
 from dwr_fenicsx.errors import RunError
 from dwr_fenicsx.solve.goals import goal_value
 from dwr_fenicsx.solve.model import SolverGrid
@@ -16,8 +17,8 @@ CANCELLATION = 0.1
 class Estimate:
     """``total`` approximates J(u) - J(u_h), and is the sum of ``time``, ``space`` and ``data``.
 
-    ``bound`` is what a tolerance is held against: it lets no part cancel another. ``error`` is the
-    true one, where the exact solution is given. ``by_slab`` holds each slab's time indicator.
+    ``bound`` is the same sum, with no part cancelling another; the error bar builds on it. ``error``
+    is the true one, where the exact solution is given. ``by_slab`` holds each slab's time indicator.
     """
 
     value: float
@@ -36,10 +37,17 @@ class Estimate:
     by_slab: np.ndarray
     spread_by_slab: np.ndarray
     """The sum of the sizes of each slab's cell indicators."""
+    peak: float
+    """The largest cell indicators of all slabs, and the largest time indicator, together."""
+    resolution: Resolution | None
 
     @property
     def total(self) -> float:
         return self.time + self.space + self.data
+
+    @property
+    def unresolved(self) -> bool:
+        return self.resolution is not None and self.resolution.gap > RESOLVED
 
     @property
     def effectivity(self) -> float | None:
@@ -48,7 +56,8 @@ class Estimate:
 
 def summarise(grid: SolverGrid) -> Estimate:
     """Collective."""
-    goal, sums = goal_value(grid), grid.summed(("time", "space", "data", "pace", "spread", "dofs"))
+    names = ("time", "space", "data", "pace", "spread", "unsigned", "peak", "dofs")
+    goal, sums = goal_value(grid), grid.summed(names)
     if not all(np.isfinite(column).all() for column in sums.values()):
         raise RunError("the error estimate is not finite: the solution may have overflowed")
     time, space, data = (float(sums[name].sum()) for name in ("time", "space", "data"))
@@ -57,7 +66,7 @@ def summarise(grid: SolverGrid) -> Estimate:
     in_time = max(abs(time), max(len(by_slab) ** -0.5, CANCELLATION) * by_slab.sum())
     in_data = abs(data) + abs(goal.doubt)
     trusted = np.clip(2 / np.sqrt([slab.cells for slab in grid.slabs]), CANCELLATION, 1)
-    bound = in_time + in_data + max(abs(space), trusted @ sums["spread"])
+    bound = in_time + in_data + max(abs(space) + sums["unsigned"].sum(), trusted @ sums["spread"])
     in_time += min(in_data, np.abs(sums["pace"]).sum())
     if grid.model.goal.type == "l2_error":
         bound = max(goal.value, bound) if grid.model.needs_reference else goal.value
@@ -74,4 +83,6 @@ def summarise(grid: SolverGrid) -> Estimate:
         magnitude=goal.magnitude,
         by_slab=by_slab,
         spread_by_slab=sums["spread"],
+        peak=float(sums["peak"].sum() + by_slab.max()),
+        resolution=resolution(grid),
     )

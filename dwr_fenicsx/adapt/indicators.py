@@ -13,19 +13,26 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
+from mpi4py import MPI
+
 import numpy as np
 
+from dwr_fenicsx.adapt import resolution
 from dwr_fenicsx.adapt.estimate import CANCELLATION
 from dwr_fenicsx.geometry.lagrange import basis
 from dwr_fenicsx.grid.legendre import ends, modes_at
 from dwr_fenicsx.grid.slab import Run, Slab
+from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.solve.coefficients import Values, time_samples
 from dwr_fenicsx.solve.data import boundary_projection, dirichlet_values, load_moments
-from dwr_fenicsx.solve.goals import GoalValue
+from dwr_fenicsx.solve.dropped import energies
+from dwr_fenicsx.solve.flux import counted_indicator, window_modes
+from dwr_fenicsx.solve.goals import GoalValue, in_window
+from dwr_fenicsx.solve.integrals import Modal, integrate, quadrature
 from dwr_fenicsx.solve.operators import Operators
 from dwr_fenicsx.solve.schemes import derivative_table
 from dwr_fenicsx.solve.system import applied, applied_transposed
-from dwr_fenicsx.symbolic.graph import ZERO, coordinates, evaluate
+from dwr_fenicsx.symbolic.graph import ZERO, coordinates, evaluate, variable
 
 _WORTH_SPLITTING = 0.3
 """From this share of a slab's indicators on, quadrature errors in space and time are told apart."""
@@ -45,9 +52,11 @@ class _State:
 
 
 def estimate_slabs(goal: GoalValue, ops: Operators, batch: Run, run: Run) -> None:
-    """Give each slab its sums "time", "space", "data" and "pace", and its "indicators".
+    """Give each slab its sums "time", "space", "data", "pace", "unsigned" and "peak", and its
+    "indicators". Collective.
 
-    "pace" is the part of the data's error that shorter slabs may cure. Collective.
+    "pace" is the part of the data's error that shorter slabs may cure, "unsigned" is the size of
+    errors whose sign is not known, and "peak" is the largest indicator.
     """
     model = ops.model
     with ops.timing("data"):
@@ -62,6 +71,23 @@ def estimate_slabs(goal: GoalValue, ops: Operators, batch: Run, run: Run) -> Non
             load = ops.mass("dual", slab).transposed(before)
         raised = ops.raised(primal, model.low)
         _estimate(ops, _State(slab, primal, raised, before, load, moments, boundary), goal)
+        if model.checks_resolution:
+            resolution.measure_slab(ops, slab, _reference_before(ops, run, number))
+
+
+def _reference_before(ops: Operators, run: Run, number: int) -> np.ndarray | None:
+    """The reference just before a slab, where a flow may carry what its jump there loses."""
+    model, slab = ops.model, run[number]
+    if model.stationary or not model.equation.convects:
+        return None
+    if number > 0:
+        return ends(model.high.modes)[1:] @ run[number - 1].arrays["reference"]
+    if "entry reference" in slab.arrays:
+        return slab.arrays["entry reference"]
+    known = ops.live.once("nodes", lambda: _variables_at_nodes(ops))
+    (values,) = evaluate([model.equation.initial / model.equation.density], known)
+    after = ends(model.high.modes)[:1] @ slab.arrays["reference"]
+    return np.where(np.isfinite(values), values, after)
 
 
 def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
@@ -74,7 +100,7 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
     coarse = ops.interpolation(high, low)(dual[:modes])
     discrete = ops.raised(coarse, model.low)
     weight = dual[:modes] - discrete
-    time, known, cells = _known_error(ops, state)
+    time, known, cells, missed = _known_error(ops, state)
     # What no cell accounts for is the quadrature error of the boundary values.
     space = float(cells.sum()) if model.equation.dirichlet is not ZERO else known
     boundary = known - space
@@ -86,7 +112,7 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
     cells += np.einsum("mcb,mcb->c", state.moments[:modes], high.on_cells(weight))
     cells += _cell_form(ops, "residual", coefficients.high, state, weight)
     quadrature, pace = _quadrature_error(ops, state, coarse, cells)
-    cells += quadrature
+    cells += quadrature + missed
     pace += boundary * model.equation.dirichlet.varies_in_time
     if not model.coefficients_exact:
         cells += _cell_form(ops, "energy", _coefficient_error(ops, slab), state, discrete)
@@ -94,6 +120,15 @@ def _estimate(ops: Operators, state: _State, goal: GoalValue) -> None:
         in_space, in_time = goal.doubts(slab)
         cells += np.copysign(in_space, cells)
         pace += in_time
+    unsigned = np.abs(_penalty_error(ops, slab)) + slab.arrays.get("out of reach", 0.0)
+    if (dropped := coefficients.dropped) is not None:
+        pair = (
+            energies(ops.live, high.basis, high.on_cells(w), dropped) for w in (state.raised, dual)
+        )
+        unsigned += slab.length * np.sqrt(np.prod(list(pair), axis=0))
+    cells += np.copysign(unsigned, cells)
+    peak = ops.live.comm.allreduce(np.abs(cells).max(initial=0), MPI.MAX)
+    slab.sums.update(unsigned=float(unsigned.sum()), peak=float(peak) * (ops.live.comm.rank == 0))
     slab.arrays["indicators"] = cells
     slab.sums.update(time=float(time), space=float(space), data=float(data), pace=float(pace))
     slab.sums["spread"] = float(np.abs(cells).sum())
@@ -119,12 +154,35 @@ def _quadrature_error(
     return in_space, float(abs(in_time.sum()) + CANCELLATION * np.abs(in_time).sum())
 
 
-def _known_error(ops: Operators, state: _State) -> tuple[float, float, np.ndarray]:
-    """R*(d): its time part, its space part, and the latter by cell."""
+def _penalty_error(ops: Operators, slab: Slab) -> np.ndarray:
+    """By cell, what an infinite penalty on a Dirichlet patch's edge would change, to first order."""
+    model, cells = ops.model, np.zeros(ops.live.count)
+    equation, patches = model.equation, ops.facets.patches(ops.facets.penalised)
+    if equation.penalty is ZERO:
+        return cells
+    weight = variable("dual")
+    functions = {"u": Modal(ops.low, slab.arrays["primal"][None])}
+    functions["dual"] = Modal(ops.high, slab.arrays["dual"][None])
+    if model.goal.type == "flux" and in_window(model, slab):
+        modes, linear = window_modes(model, model.high, slab), ops.live.space(1)
+        functions["window"] = Modal(linear, np.outer(modes, np.ones(linear.size))[None])
+        weight -= counted_indicator(model) * variable("window")
+    node = equation.penalty * (equation.dirichlet - variable("u")) * weight
+    rule, times = quadrature(ops.live, patches, [node], model.high), model.rule([slab], model.high)
+    (found,) = integrate(rule, times, [basis(model.dimension, 0)], 1, functions)
+    return np.bincount(patches.cell, found[0, 0, :, 0], len(cells))
+
+
+def _known_error(ops: Operators, state: _State) -> tuple[float, float, np.ndarray, np.ndarray]:
+    """R*(d): its time part, its space part, and the latter by cell, in two parts.
+
+    The second is what the primal's rule misses of the boundary values.
+    """
     model, slab, high = ops.model, state.slab, ops.high
-    modes, fixed, cells = model.low.modes, ops.fixed(high), np.zeros(ops.live.count)
+    modes, fixed = model.low.modes, ops.fixed(high)
+    cells, missed = np.zeros((2, ops.live.count))
     if model.equation.dirichlet is ZERO and not model.dual_scheme.continuous:
-        return 0.0, 0.0, cells
+        return 0.0, 0.0, cells, missed
     residual = slab.arrays["dual load"] - applied(ops.products("dual", slab), slab.arrays["dual"])
     error = np.zeros_like(residual)
     if model.dual_scheme.continuous:
@@ -135,18 +193,23 @@ def _known_error(ops: Operators, state: _State) -> tuple[float, float, np.ndarra
         # d is orthogonal to the primal's traces, so only the rough part of the dual's flux counts.
         projection, flux = boundary_projection(ops, model.high), np.zeros((modes, high.size))
         flux[:, fixed] = projection(residual[:modes, fixed])
-        flux -= ops.raised(ops.interpolation(high, ops.low)(flux), model.low)
-        shares = np.zeros((1, high.size))
-        shares[0, fixed] = (flux[:, fixed] * projection.mass(error[:modes, fixed])).sum(axis=0)
-        cells = high.on_cells(shares / high.valence)[0].sum(axis=1)
+        smooth, moments = ops.interpolation(high, ops.low)(flux), np.zeros_like(flux)
+        moments[:, fixed] = projection.mass(error[:modes, fixed])
+        cells = _by_cell(high, (flux - ops.raised(smooth, model.low)) * moments)
+        missed = _by_cell(ops.low, smooth * ops.restricted(moments, model.low))
     time, space = np.vdot(residual[modes:], error[modes:]), np.vdot(residual[:modes], error[:modes])
-    return float(time), float(space), cells
+    return float(time), float(space), cells, missed
+
+
+def _by_cell(space: Space, terms: np.ndarray) -> np.ndarray:
+    """Terms by mode and unknown, shared out among the cells at each unknown."""
+    return space.on_cells(terms.sum(axis=0, keepdims=True) / space.valence)[0].sum(axis=1)
 
 
 def _slope(ops: Operators, state: _State) -> np.ndarray:
     """The linear mode of u, which a cG(1) dual cannot see; from the jump unless u is known."""
     model, slab = ops.model, state.slab
-    if "reference" in slab.arrays:
+    if model.needs_reference:
         return slab.arrays["reference"][1]
     if model.goal.type == "l2_error" and model.equation.exact is not None:
         times = model.rule([slab], model.low)

@@ -8,12 +8,18 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.adapt import stopping
+from dwr_fenicsx.adapt import stopping, trust
 from dwr_fenicsx.adapt.advice import advise
+from dwr_fenicsx.adapt.balanced import Aim
 from dwr_fenicsx.adapt.estimate import Estimate
-from dwr_fenicsx.adapt.steps import estimate, mark, refine, solve_dual, solve_primal
+from dwr_fenicsx.adapt.steps import choose_marks, estimate, refine, solve_dual, solve_primal
 from dwr_fenicsx.history import History, Loop, SlabSummary
 from dwr_fenicsx.solve.model import SolverGrid
+
+_SLOW = 0.35
+"""On four times the cells, a smooth error falls to a quarter or less, and a singular one does not."""
+_ALWAYS_CHECKED = 20_000
+"""The unknowns up to which a loop checks its resolution, even if the one before has passed."""
 
 
 def iterate(
@@ -25,7 +31,21 @@ def iterate(
     whether to go on, and otherwise sets the status. A grid that is already the last loop's, as a
     resumed one may be, is solved and judged again.
     """
+    yield from _loops(grid, history, started, on_pause)
+    last = history.loops[-1] if history.loops else None
+    if last and last.tolerance is not None and not last.confirmed:
+        history.loops[-1] = replace(last, bound=np.nan)
+    advise(grid.model, history)
+
+
+def _loops(
+    grid: SolverGrid, history: History, started: float, on_pause: Callable[[], bool]
+) -> Iterator[Loop]:
     while True:
+        earlier = history.loops[: len(history.loops) - grid.recorded]
+        grid.model.checks_resolution = not trust.knows_error(grid.model) and (
+            not earlier or earlier[-1].dofs < _ALWAYS_CHECKED or not trust.is_resolved(earlier[-1])
+        )
         if grid.comm.allreduce(grid.pause(), MPI.LOR) and not on_pause():
             return
         for sweep in (solve_primal, solve_dual):
@@ -34,7 +54,7 @@ def iterate(
                     return
         found = estimate(grid)
         loop = _record(grid, found, history, started)
-        history.status, history.reason = stopping.verdict(grid.model, found, history.loops)
+        history.status, history.reason = stopping.verdict(grid.case.adapt, found, history.loops)
         advise(grid.model, history)
         yield loop
         if history.status != "running" or not adapt(grid, found, history):
@@ -44,9 +64,7 @@ def iterate(
 def adapt(grid: SolverGrid, found: Estimate, history: History) -> bool:
     """Go on to the next grid, unless it would be too large. Collective."""
     settings, loops = grid.case.adapt, history.loops
-    # Merging cells on the word of an estimate that has stalled could go round in circles.
-    falling = len(loops) > 1 and loops[-1].bound < 0.8 * min(loop.bound for loop in loops[:-1])
-    marks = mark(grid, found, stopping.target(grid.model, loops), settings.coarsen and falling)
+    marks = choose_marks(grid, found, _aim(grid, loops))
     if not refine(grid, marks, settings.max_dofs):
         history.status = "limit"
         history.reason = f"the next grid would pass adapt.max_dofs = {settings.max_dofs:,.0f}"
@@ -54,6 +72,24 @@ def adapt(grid: SolverGrid, found: Estimate, history: History) -> bool:
     precision = min(loops[-1].tolerance or np.inf, found.bound) / (found.magnitude or np.inf)
     grid.model.solver_tolerance = float(np.clip(1e-5 * precision, 1e-13, 1e-8))
     return True
+
+
+def _aim(grid: SolverGrid, loops: list[Loop]) -> Aim:
+    knows_error, last = trust.knows_error(grid.model), loops[-1]
+    # Merging cells on the word of an estimate that has stalled could go round in circles.
+    falling = len(loops) > 1 and last.indicated < 0.8 * min(own.indicated for own in loops[:-1])
+    rate = trust.rate(loops[-2], last) if len(loops) > 1 else 0.0
+    if knows_error and len(loops) > 1:
+        rate = 0.0 if falling else 1.0
+    is_small = (
+        last.slabs * last.max_cells < trust.FEW_CELLS[grid.model.dimension] and not knows_error
+    )
+    return Aim(
+        stopping.reduction(loops, knows_error),
+        coarsen=grid.case.adapt.coarsen and falling and trust.is_resolved(last),
+        grade=rate > _SLOW or (is_small and len(loops) > 1),
+        grow=rate > trust.FALLEN or is_small,
+    )
 
 
 def _record(grid: SolverGrid, found: Estimate, history: History, started: float) -> Loop:
@@ -73,14 +109,22 @@ def _record(grid: SolverGrid, found: Estimate, history: History, started: float)
         estimate_space=found.space,
         estimate_data=found.data,
         bound=found.bound,
-        tolerance=stopping.tolerance(grid.model, found, history.loops),
+        tolerance=None,
         corrected=None if is_norm else found.value + found.total,
         error=found.error,
         effectivity=found.effectivity,
         seconds=seconds,
         ranks_per_slab=grid.layout.size,
         phases=dict(phases),
+        indicated=found.bound,
+        peak=found.peak,
+        gap=found.resolution.gap if found.resolution else None,
     )
+    if not trust.knows_error(grid.model):
+        bar = trust.error_bar([*history.loops, loop], trust.Limits.of(grid.model, found.magnitude))
+        loop = replace(loop, bound=bar.bound, confirmed=bar.confirmed)
+    first = (history.loops or [loop])[0]
+    loop = replace(loop, tolerance=stopping.tolerance(grid.case.adapt, found.size, first.bound))
     if earlier is not None:
         loop = replace(loop, seconds=earlier.seconds, phases=earlier.phases)
     grid.seconds.clear()

@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from dwr_fenicsx.adapt.grading import TIME_LEVELS
 from dwr_fenicsx.grid.mesh import Mesh, balanced
 from dwr_fenicsx.grid.remesh import remesh
 from dwr_fenicsx.grid.slab import Slab
@@ -16,19 +17,27 @@ SHORTEST_SLAB = 1e-10
 
 @dataclass(frozen=True)
 class CellMarks:
-    """For slabs that are to share a mesh: how often each cell's volume is halved."""
+    """For slabs that are to share a mesh: how often each cell's volume is halved.
+
+    ``levels``, by cell and vertex, grades the mesh towards vertices and the edges between them.
+    """
 
     slabs: range
     halvings: np.ndarray
     coarsen: bool = False
+    levels: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """How often each slab is halved, and the cell marks of this rank's slabs."""
+    """How often each slab is halved, and the cell marks of this rank's slabs.
+
+    ``instants`` is -1 for a slab to be graded towards its start, and 1 towards its end.
+    """
 
     splits: np.ndarray
     cells: list[CellMarks] = field(default_factory=list)
+    instants: np.ndarray | None = None
 
 
 def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
@@ -37,7 +46,9 @@ def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
     for chosen in marks.cells:
         slab = grid.slabs[chosen.slabs[0]]
         assert slab.mesh.part is not None
-        part = remesh(grid.live(slab), slab.mesh.part, chosen.halvings, chosen.coarsen)
+        part = remesh(
+            grid.live(slab), slab.mesh.part, chosen.halvings, chosen.coarsen, chosen.levels
+        )
         cells = grid.group.allreduce(len(part.cells))
         if cells != slab.cells or chosen.coarsen:
             parts[chosen.slabs] = balanced(grid.group, part)
@@ -49,7 +60,7 @@ def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
         mesh = Mesh(cells, meshes[numbers[0]].owner, parts.get(numbers))
         meshes[numbers.start : numbers.stop] = [mesh] * len(numbers)
     slabs = []
-    for slab, mesh, edges in zip(grid.slabs, meshes, _cuts(grid, marks.splits), strict=True):
+    for slab, mesh, edges in zip(grid.slabs, meshes, _cuts(grid, marks), strict=True):
         times = [slab.start, *(slab.start + slab.length * edges[1:-1]), slab.end]
         for start, end, share in zip(times, times[1:], np.diff(edges), strict=False):
             slabs.append(grid.slab(start, end, slab.length * share, mesh))
@@ -59,17 +70,21 @@ def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
     return slabs
 
 
-def _cuts(grid: SolverGrid, splits: np.ndarray) -> list[np.ndarray]:
+def _cuts(grid: SolverGrid, marks: Marks) -> list[np.ndarray]:
     """Each slab's cuts in [0, 1]. Up to the window's end, neighbours differ at most 2:1."""
     felt = sum(map(grid.model.felt, grid.slabs))
     start, end = grid.model.problem.interval
     shortest = max(SHORTEST_SLAB * (end - start), 1e3 * np.spacing(abs(start) + abs(end)))
     parent, share = np.arange(felt), np.ones(felt)
     lengths = np.array([slab.length for slab in grid.slabs])
+    instants = np.zeros(felt) if marks.instants is None else marks.instants
     while not grid.model.stationary:
         length = lengths[parent] * share
         neighbours = np.minimum(np.append(length[1:], np.inf), np.append(np.inf, length[:-1]))
-        halve = (share > 0.5 ** splits[parent]) | (length > 2.001 * neighbours)
+        first, last = np.diff(parent, prepend=-1) > 0, np.diff(parent, append=felt) > 0
+        graded = np.where(instants[parent] < 0, first, (instants[parent] > 0) & last)
+        halvings = marks.splits[parent] + TIME_LEVELS * graded
+        halve = (share > 0.5**halvings) | (length > 2.001 * neighbours)
         pieces = 1 + (halve & (length > 2 * shortest))
         if pieces.max() == 1:
             break

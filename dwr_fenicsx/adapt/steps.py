@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.adapt.balanced import mark_balanced
+from dwr_fenicsx.adapt.balanced import Aim, mark_balanced
 from dwr_fenicsx.adapt.estimate import Estimate, summarise
 from dwr_fenicsx.adapt.fractions import mark_fractions, mark_uniformly
 from dwr_fenicsx.adapt.indicators import estimate_slabs
@@ -71,15 +71,23 @@ def mark(
     grid: SolverGrid, found: Estimate, target: float | None = None, coarsen: bool | None = None
 ) -> Marks:
     """Choose what to refine, as the case says. Balanced marking aims ``bound`` at ``target``."""
+    coarsen = grid.case.adapt.coarsen if coarsen is None else coarsen
+    return choose_marks(
+        grid, found, Aim(target / found.bound if target and found.bound else None, coarsen)
+    )
+
+
+def choose_marks(grid: SolverGrid, found: Estimate, aim: Aim) -> Marks:
+    """``mark``, with all that the loops before have shown."""
     settings = grid.case.adapt
     with grid.timing("marking"):
         blind = not (found.bound and (found.by_slab.any() or found.spread_by_slab.any()))
+        blind &= not (settings.marking == "balanced" and found.unresolved)
         if settings.marking == "uniform" or blind:
             return mark_uniformly(grid)
         if settings.marking == "fractions":
             return mark_fractions(grid, found)
-        coarsen = settings.coarsen if coarsen is None else coarsen
-        return mark_balanced(grid, found, target and target / found.bound, coarsen)
+        return mark_balanced(grid, found, aim)
 
 
 def refine(grid: SolverGrid, marks: Marks, max_dofs: float = np.inf) -> bool:

@@ -1,72 +1,103 @@
-"""How far an estimate can be trusted, judged by the loops before it.
+"""The error bar: the estimate, and what the loops show that it misses.
 
-The estimate compares two degrees on one grid. Where neither resolves the solution, as at a
-singularity or in a thin layer, it sees only a share of the error. The corrected value then keeps
-moving from loop to loop, and that shows the rest.
+The estimate compares two degrees on one grid, so it misses the error of the higher one. That is
+the error of the corrected value. If it has fallen by a factor r since an earlier loop, and the
+corrected value has moved by d meanwhile, then d r / (1 - r) of it is left. docs/method.md has the
+whole argument, and where each constant comes from.
 """
 
+from dataclasses import dataclass
 from math import inf, sqrt
 
+from dwr_fenicsx.adapt.resolution import RESOLVED
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.symbolic.features import features, is_plane
 
-SAFETY = 0.7
-"""An estimate must be below this share of the tolerance, and what it misses below the rest."""
-_FALLEN, _GROWN, _SLOWEST = 0.8, 1.3, 0.9
+ON_SEEN, ON_UNSEEN = 1.5, 2.0
+"""The safety factors on the estimate and on what it misses."""
+FALLEN = 0.7
+"""A loop is clearly more accurate than another if its estimate is below this share."""
+FEW_CELLS = {1: 20, 2: 200, 3: 300}
+"""By dimension. On fewer cells, all slabs together, loops agree by chance; and they cost nothing."""
+ROUNDING = 1e-13
+"""Of the goal's magnitude: about 500 times the precision of a number."""
+_SOLVER_NOISE, _CUT_NOISE = 1e-10, 1e-5
+"""Of the same: what the linear solvers leave at most, and the rules that cut along curves."""
+
+
+@dataclass(frozen=True)
+class ErrorBar:
+    """``confirmed`` is False while the loops give no ground to trust it."""
+
+    bound: float
+    confirmed: bool
 
 
 def knows_error(model: Model) -> bool:
+    """Whether the goal is the error itself, measured against an exact solution."""
     return model.goal.type == "l2_error" and not model.needs_reference
 
 
-def allowed(model: Model, loops: list[Loop]) -> float:
-    """The largest bound with which the last loop may meet its tolerance."""
-    tolerance, low, high = loops[-1].tolerance or 0.0, model.low, model.high
-    if knows_error(model):
-        return tolerance
-    most, is_norm = SAFETY * tolerance, model.goal.type == "l2_error"
-    if model.convection_dominates:
-        # On a layer that the grid smears, the bound stays small and level, whatever the error.
-        fall = 0.3 if is_norm else 0.1
-        most = min(most, max(fall * max(loop.bound for loop in loops), fall**2 * most))
-    # Of the error at an unresolved jump, the higher degree sees this share; in a norm, its root.
-    seen = 1 - low.degree / high.degree
-    if is_norm:
-        seen = seen if model.stationary else min(seen, 1 / high.modes)
-        return most * min(1.2 * sqrt(seen), 1)
-    return most * min(2 * seen, 1) if model.convection_dominates else most
+@dataclass(frozen=True)
+class Limits:
+    """What no loop shows of a problem.
 
-
-def witness(loops: list[Loop]) -> Loop | None:
-    """The latest loop that can confirm the last: one that was clearly less accurate.
-
-    It must differ in time and in space, wherever that part of the error matters. Only a bound that
-    is mere noise need not fall, if the grid has grown.
+    The value has its ``rounding``, and an estimate below the ``noise`` need not fall any further.
+    Of an error norm the reference sees the share ``seen``, and grids of ``few_cells`` prove nothing.
     """
-    last = loops[-1]
-    noise = last.bound <= 1e-6 * (last.tolerance or 0.0) + 1e-10 * abs(last.value)
-    matters = 0.2 * (last.tolerance or inf)
-    for loop in loops[-2::-1]:
-        same_slabs = loop.slabs == last.slabs
-        same_cells = loop.dofs * last.slabs == last.dofs * loop.slabs
-        if same_slabs and abs(last.estimate_time) > matters:
-            continue
-        if same_cells and abs(last.estimate_space) > matters:
-            continue
-        if last.bound < _FALLEN * loop.bound or (noise and last.dofs > _GROWN * loop.dofs):
-            return loop
-    return None
+
+    rounding: float = 0.0
+    noise: float = 0.0
+    seen: float = 1.0
+    few_cells: int = 0
+
+    @classmethod
+    def of(cls, model: Model, magnitude: float) -> "Limits":
+        seen = 1.0
+        if model.goal.type == "l2_error":  # at a jump, the squared error falls as 1 / degree
+            in_time = 1.0 if model.stationary else 1 - model.low.modes / model.high.modes
+            seen = sqrt(min(1 - model.low.degree / model.high.degree, in_time))
+        curved = not all(map(is_plane, features(tuple(model.expressions), True).jumps))
+        noise = _CUT_NOISE if curved else _SOLVER_NOISE
+        return cls(ROUNDING * magnitude, noise * magnitude, seen, FEW_CELLS[model.dimension])
 
 
-def drift(loops: list[Loop]) -> float:
-    """How far the corrected value has moved since the witness."""
-    earlier = witness(loops)
-    return abs((loops[-1].corrected or 0.0) - (earlier.corrected or 0.0)) if earlier else inf
+def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
+    """Of the last loop. It is confirmed on a resolving grid, once the estimate has fallen twice."""
+    last, earlier = loops[-1], witness(loops)
+    bound, confirmed = ON_SEEN * last.indicated / limits.seen + limits.rounding, False
+    if earlier is not None:
+        bound += ON_UNSEEN * unseen(loops[earlier:])
+        confirmed = witness(loops[: earlier + 1]) is not None
+        confirmed &= last.slabs * last.max_cells >= limits.few_cells
+    if not confirmed and len(loops) > 1 and last.dofs > loops[-2].dofs:
+        if (noise := max(loop.indicated for loop in loops[-2:])) <= limits.noise:
+            bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
+    return ErrorBar(bound, confirmed and is_resolved(last))
+
+
+def is_resolved(loop: Loop) -> bool:
+    return loop.gap is None or loop.gap <= RESOLVED
+
+
+def witness(loops: list[Loop]) -> int | None:
+    """The index of the latest loop that was clearly less accurate than the last."""
+    earlier = reversed(range(len(loops) - 1))
+    return next((i for i in earlier if rate(loops[i], loops[-1]) <= FALLEN), None)
+
+
+def rate(earlier: Loop, later: Loop) -> float:
+    """By what factor the error has fallen. A singularity's falls slowest, and shows in the peak."""
+    pairs = (later.indicated, earlier.indicated), (later.peak, earlier.peak)
+    return max(new / old if old else inf for new, old in pairs)
 
 
 def unseen(loops: list[Loop]) -> float:
-    """The error of the corrected value, if it falls no faster than the bound."""
-    last, earlier = loops[-1], witness(loops)
-    fallen = earlier and last.bound < _SLOWEST * earlier.bound
-    ratio = last.bound / earlier.bound if earlier and fallen else _SLOWEST
-    return drift(loops) * ratio / (1 - ratio)
+    """The error of the last corrected value, where the first of ``loops`` is its witness."""
+    fallen = rate(loops[0], loops[-1])
+    return _drift(loops) * fallen / (1 - fallen)
+
+
+def _drift(loops: list[Loop]) -> float:
+    return max(abs((loops[-1].corrected or 0.0) - (loop.corrected or 0.0)) for loop in loops)

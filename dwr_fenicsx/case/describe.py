@@ -7,7 +7,7 @@ import numpy as np
 
 from dwr_fenicsx.case.keys import MARKING_KEYS
 from dwr_fenicsx.case.toml_text import format_value
-from dwr_fenicsx.problem.boundaries import INSULATED, match_boundaries
+from dwr_fenicsx.problem.boundaries import match_boundaries
 from dwr_fenicsx.problem.checks.records import first_slabs
 from dwr_fenicsx.problem.problem import Case
 from dwr_fenicsx.problem.values import shown_point
@@ -91,9 +91,13 @@ def _boundaries(case: Case) -> Iterator[str]:
         rest = ["all the rest"] * (not place.keys() - {"name"})
         where = ", ".join([*_pairs(place), *rest])
         values = ", ".join([*_pairs(data), *[f"value {_DERIVED}"] * ("value" not in data)])
-        facets = _count(int(np.sum(entries == index)), "facet")
+        part = entries.parts[index]
+        whole, cut = (_count(int(np.sum(own)), "facet") for own in (part.whole, part.cut))
+        facets = " and ".join(
+            [whole] * int(part.whole.any()) + [f"a part of {cut}"] * int(part.cut.any())
+        )
         yield f"[{index}] {table['type']} on {facets} ({where}): {values}"
-    if insulated := int(np.sum(entries == INSULATED)):
+    if insulated := int(np.sum(entries.insulated)):
         yield f"insulated on {_count(insulated, 'facet')}"
 
 

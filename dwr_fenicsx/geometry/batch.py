@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
+from dwr_fenicsx.geometry.simplices import facets_of
 
 
 @dataclass(eq=False)
@@ -17,15 +18,22 @@ class Batch:
     variables: dict[str, np.ndarray]
     within: np.ndarray | None  # the corners, barycentric in the cell; None for whole cells
     time: np.ndarray | None = None  # for each simplex, if it exists at one time only
-    restrictions: dict[int, np.ndarray] = field(default_factory=dict)
+    restrictions: dict[Basis, np.ndarray] = field(default_factory=dict)
 
     def restriction(self, functions: Basis) -> np.ndarray:
-        """For each simplex, the cell's basis in terms of its own, so that all share one table."""
+        """For each simplex, the basis of its cell or facet in terms of its own.
+
+        So all share one table.
+        """
         assert self.within is not None
-        if functions.degree not in self.restrictions:
-            nodes = _nodes(self.within.shape[1] - 1, functions.degree)
-            self.restrictions[functions.degree] = functions.at(nodes @ self.within)
-        return self.restrictions[functions.degree]
+        if functions not in self.restrictions:
+            within, vertices = self.within, self.within.shape[1]
+            if functions.dimension + 1 < within.shape[2]:  # drop the vertex opposite the facet
+                opposite = np.abs(within).sum(axis=1).argmin(axis=1)
+                within = np.take_along_axis(within, facets_of(vertices + 1)[opposite, None], 2)
+            nodes = _nodes(vertices - 1, functions.degree)
+            self.restrictions[functions] = functions.at(nodes @ within)
+        return self.restrictions[functions]
 
 
 def _nodes(dimension: int, degree: int) -> np.ndarray:

@@ -54,11 +54,15 @@ class Basis:
         return values.reshape(*points.shape[:-1], self.size)
 
     @cached_property
-    def inverse_mass(self) -> np.ndarray:
+    def mass(self) -> np.ndarray:
         """For a cell of measure 1."""
         points, weights = gauss_rule(self.dimension, 2 * self.degree)
         table = self.at(points)
-        return np.linalg.inv(table.T @ (weights[:, None] * table))
+        return table.T @ (weights[:, None] * table)
+
+    @cached_property
+    def inverse_mass(self) -> np.ndarray:
+        return np.linalg.inv(self.mass)
 
     @cached_property
     def slopes(self) -> np.ndarray:

@@ -36,6 +36,11 @@ class Patches:
         vertices = facets_of(self.corners.shape[1])[side]
         return Patches(cell, self.corners[cell[:, None], vertices], known, side)
 
+    def subset(self, chosen: np.ndarray) -> "Patches":
+        variables = {name: values[chosen] for name, values in self.variables.items()}
+        side = None if self.side is None else self.side[chosen]
+        return Patches(self.cell[chosen], self.corners[chosen], variables, side)
+
     @cached_property
     def measures(self) -> np.ndarray:
         return measures(self.corners)

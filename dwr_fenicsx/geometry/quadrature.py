@@ -15,6 +15,7 @@ from dwr_fenicsx.geometry.batch import Batch, gauss_table
 from dwr_fenicsx.geometry.cutting import FINE, Cutter, Fineness, Pieces
 from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
 from dwr_fenicsx.geometry.patches import Patches
+from dwr_fenicsx.geometry.simplices import facets_of
 from dwr_fenicsx.symbolic.features import features, is_plane, straddles, too_steep
 from dwr_fenicsx.symbolic.graph import ONE, SPACE, Node, evaluate, ordered
 from dwr_fenicsx.symbolic.intervals import bounds
@@ -61,6 +62,20 @@ class Quadrature:
         functions: Mapping[str, Discrete] | None = None,
     ) -> list[np.ndarray]:
         """Each integrand against each function of its basis, shaped (times, patches, basis)."""
+        side = self.patches.side
+        if side is None or self.patches.corners.shape[2] < 3:
+            return self._moments(times, tests, functions)
+        # A triangle has far fewer functions than its tetrahedron.
+        on_facets = [basis(2, test.degree) for test in tests]
+        found = self._moments(times, on_facets, functions)
+        for number, (test, own) in enumerate(zip(tests, on_facets, strict=True)):
+            traces = test.at(own.nodes @ np.eye(4)[facets_of(4)])
+            found[number] = (found[number].swapaxes(0, 1) @ traces[side]).swapaxes(0, 1).copy()
+        return found
+
+    def _moments(
+        self, times: np.ndarray, tests: Sequence[Basis], functions: Mapping[str, Discrete] | None
+    ) -> list[np.ndarray]:
         count = len(self.patches.cell)
         results = [np.zeros((len(times), count, test.size)) for test in tests]
         for batch in self._batches(times) if count else ():

@@ -8,29 +8,57 @@ from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.locate import deepest
 from dwr_fenicsx.grid.mesh import Part, send_rows
 
-SMALLEST_CELL = 1e-7
-"""As a share of the domain's size: below it, rounding spoils the geometry."""
+SMALLEST_CELL = {1: 1e-12, 2: 1e-9, 3: 1e-8}
+"""By dimension, as a share of the domain's size: below it, rounding spoils the geometry."""
 _NUDGE = np.array([0.71, 0.23, 0.41])
 
 
-def remesh(live: LiveMesh, part: Part, halvings: np.ndarray, coarsen: bool) -> Part:
+def remesh(
+    live: LiveMesh,
+    part: Part,
+    halvings: np.ndarray,
+    coarsen: bool,
+    levels: np.ndarray | None = None,
+) -> Part:
     """A mesh on which each cell's volume is halved about as often as asked. Collective.
 
     With ``coarsen``, negative numbers count too: the mesh is then rebuilt from the first one.
+    Otherwise ``levels``, by cell and vertex, may ask for edges to be halved that often at some
+    vertices, and along the edges between those.
     """
-    domain, dimension = live.domain, live.dimension
-    rounding = 1e5 * max(np.spacing(np.abs(known).max()) for known in domain.planes)
-    smallest = dimension * np.log2(max(SMALLEST_CELL * domain.size, rounding))
+    domain, dimension, old = live.domain, live.dimension, live.cells.corners
+    farthest = np.abs(old).max(axis=(1, 2)) + max(abs(known[0]) for known in domain.planes)
+    shortest = np.maximum(SMALLEST_CELL[dimension] * domain.size, 1e5 * np.spacing(farthest))
     sizes = np.log2(live.cells.measures)
-    wanted = np.maximum(sizes - halvings, np.minimum(smallest, sizes))
+    smallest = np.minimum(dimension * np.log2(shortest), sizes)
+    wanted = np.maximum(sizes - halvings, smallest)
     if coarsen:
         return _rebuilt(live, wanted)
-    refinement = Refinement(live.comm, part.points, part.cells, domain.planes)
-    by_row = np.empty_like(wanted)
-    by_row[live.order] = wanted
-    while _split(refinement, refinement.corners(), by_row[refinement.source]) is not None:
-        pass
-    return Part(*refinement.arrays(), part.roots[refinement.source])
+    refinement, cell_of_row = (
+        Refinement(live.comm, part.points, part.cells, domain.planes),
+        np.argsort(live.order),
+    )
+    while True:
+        corners, cell = refinement.corners(), cell_of_row[refinement.source]
+        target = wanted[cell]
+        if levels is not None:
+            near = _touching(corners, old, cell, levels > 0)
+            graded = np.maximum(sizes - dimension * levels.max(axis=1, initial=0), smallest)
+            target[near] = np.minimum(target[near], graded[cell[near]])
+        if _split(refinement, corners, target) is None:
+            return Part(*refinement.arrays(), part.roots[refinement.source])
+
+
+def _touching(
+    corners: np.ndarray, old: np.ndarray, cell: np.ndarray, marked: np.ndarray
+) -> np.ndarray:
+    """The new cells with a corner on a marked vertex of their old ``cell``, or between two."""
+    near = np.flatnonzero(marked.any(axis=1)[cell])
+    ancestors, marks = old[cell[near]], marked[cell[near]]
+    shares = [
+        (barycentric(ancestors, own) * marks).sum(axis=1) for own in corners[near].swapaxes(0, 1)
+    ]
+    return near[np.max(shares, axis=0) > 1 - 1e-3]
 
 
 def _split(refinement: Refinement, corners: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:

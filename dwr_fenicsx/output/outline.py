@@ -9,7 +9,7 @@ import numpy as np
 
 from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of
 from dwr_fenicsx.output.pieces import cut, lattice
-from dwr_fenicsx.problem.boundaries import match_boundaries, named_facets
+from dwr_fenicsx.problem.boundaries import match_boundaries
 from dwr_fenicsx.problem.goal import Ball, Box, Group, Moving, Region
 from dwr_fenicsx.problem.problem import Problem
 from dwr_fenicsx.symbolic.graph import SPACE, Node, coordinates, evaluate
@@ -93,7 +93,7 @@ class GoalOutline:
         """The corners of the facets of a flux's boundary, or around a group of cells."""
         problem, domain, goal = self._problem, self._domain, self._goal
         if goal.boundary is not None:
-            facets = named_facets(problem, match_boundaries(problem), goal.boundary)
+            facets = match_boundaries(problem).named(goal.boundary).touched
             corners = domain.points[domain.exterior_points[facets]]
         elif isinstance(goal.region, Group):
             cells = domain.cells[domain.cell_groups[goal.region.name]]

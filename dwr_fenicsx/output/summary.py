@@ -62,7 +62,9 @@ def answer(history: History) -> str:
     last, name = history.loops[-1], _GOALS.get(history.goal, history.goal)
     if history.goal == "l2_error":
         return f"{name} = {last.value:.3e}"
-    return f"{name} = {_resolved(last.value, last.bound)} ± {last.bound:.2g}"
+    if math.isnan(last.bound):
+        return f"{name} = {last.value:.6g} ± unknown"
+    return f"{name} = {_resolved(last.value, last.bound)} ± {_rounded_up(last.bound):.2g}"
 
 
 def particulars(history: History) -> list[str]:
@@ -90,9 +92,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _rounded_up(bound: float) -> float:
+    """To two digits, since the truth may lie just inside it."""
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1) if 0 < bound < math.inf else 0.0
+    return math.ceil(bound / unit - 1e-9) * unit if unit else bound
+
+
 def _resolved(value: float, uncertainty: float) -> str:
     """``value`` down to the second digit of its uncertainty."""
     if not (value and 0 < uncertainty < math.inf and math.isfinite(value)):
-        return f"{value:.12g}"
+        return f"{value:.6g}" if math.isnan(uncertainty) else f"{value:.12g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
     return f"{value:#.{min(max(digits, 2), 15)}g}".removesuffix(".")

@@ -1,70 +1,116 @@
-"""Which boundary condition holds on which facet of the first mesh."""
+"""Which boundary condition holds where on the first mesh's boundary."""
 
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dwr_fenicsx.problem.domain import Domain
+from dwr_fenicsx.problem.chart import Chart
+from dwr_fenicsx.problem.conditions import boundary_patches, on_facets, shares
 from dwr_fenicsx.problem.problem import Problem
-from dwr_fenicsx.symbolic.calculus import derivative
-from dwr_fenicsx.symbolic.graph import OPERATIONS, SPACE, Node, coordinates, evaluate, ordered
+from dwr_fenicsx.symbolic.graph import ONE, ZERO, Node, total, variable
 from dwr_fenicsx.symbolic.symbols import symbols
 from dwr_fenicsx.symbolic.translate import translate
 
-INSULATED = -1
-RELATIVE_TOLERANCE = 1e-7
-_INSET = 1e-3
+WHOLE = 1 - 1e-13
+"""The share of a facet from which on the rest is rounding."""
 
 
-def holds_on_facets(domain: Domain, condition: Node) -> np.ndarray:
-    """The condition at sample points of each boundary facet, shaped (facets, points).
+@dataclass(frozen=True, eq=False)
+class BoundaryPart:
+    """A part of the boundary: all of the facets ``whole``, and of the ``cut`` ones a piece.
 
-    Equalities are tested at the vertices, so that a polygon matches the circle it stands for.
-    Inequalities are tested just inside them, so that x < 1 matches a facet that ends at 1.
+    ``piece`` is 1 on those pieces and 0 everywhere else.
     """
-    corners = domain.points[domain.exterior_points]
-    middle = corners.mean(axis=1, keepdims=True)
-    inner = np.concatenate([corners + _INSET * (middle - corners), middle], axis=1)
-    tolerance = RELATIVE_TOLERANCE * domain.size + 8 * np.spacing(np.abs(domain.points).max())
 
-    def side(level: Node, points: np.ndarray) -> np.ndarray:
-        slopes = [derivative(level, name) for name in SPACE[: domain.dimension]]
-        value, *gradient = evaluate([level, *slopes], coordinates(domain.place(points)))
-        near = np.abs(value) <= tolerance * np.sqrt(sum(slope**2 for slope in gradient))
-        return np.broadcast_to(np.where(near, 0.0, np.sign(value)), points.shape[:2])
+    whole: np.ndarray
+    cut: np.ndarray
+    piece: Node = ZERO
 
-    known: dict[Node, Any] = {}
-    for node in ordered((condition,)):
-        if node.op == "zero":
-            known[node] = (side(node.args[0], corners) == 0).all(axis=1, keepdims=True) * 1.0
-        elif node.op == "positive":
-            known[node] = (side(node.args[0], inner) > 0) * 1.0
-        elif node.args:
-            with np.errstate(all="ignore"):
-                known[node] = OPERATIONS[node.op](*(known[arg] for arg in node.args))
-        else:
-            known[node] = evaluate([node], coordinates(domain.place(inner)))[0]
-    return np.broadcast_to(known[condition] > 0.5, inner.shape[:2])
+    @property
+    def touched(self) -> np.ndarray:
+        return self.whole | self.cut
+
+    def indicator(self, name: str, variables: dict[str, np.ndarray]) -> Node:
+        """1 on this part and 0 elsewhere. Adds the variable ``name``, for the whole facets."""
+        variables[name] = self.whole * 1.0
+        return variable(name) + self.piece
 
 
-def match_boundaries(problem: Problem) -> np.ndarray:
-    """For each boundary facet, the number of the first entry that matches it, or INSULATED."""
-    domain = problem.domain
-    entries = np.full(len(domain.exterior_points), INSULATED)
+@dataclass(frozen=True, eq=False)
+class BoundaryEntries:
+    """The part on which each entry holds, and by facet the variables that their pieces use.
+
+    ``reaches[i]`` tells whether entry i would hold anywhere if no earlier one did.
+    """
+
+    problem: Problem
+    parts: list[BoundaryPart]
+    variables: dict[str, np.ndarray]
+    reaches: list[bool]
+
+    def union(self, numbers: Iterable[int]) -> BoundaryPart:
+        """The part on which one of these entries holds."""
+        parts = [self.parts[number] for number in numbers]
+        whole, cut = np.zeros((2, len(self.problem.domain.exterior_points)), dtype=bool)
+        for part in parts:
+            whole, cut = whole | part.whole, cut | part.cut
+        return BoundaryPart(whole, cut, total(part.piece for part in parts))
+
+    def of_type(self, *types: str) -> BoundaryPart:
+        entries = enumerate(self.problem.boundaries)
+        return self.union(number for number, entry in entries if entry.type in types)
+
+    def named(self, name: str) -> BoundaryPart:
+        """The entries of that name, or else the facet group."""
+        domain, entries = self.problem.domain, enumerate(self.problem.boundaries)
+        numbers = [number for number, entry in entries if entry.name == name]
+        if numbers or name not in domain.facet_groups:
+            return self.union(numbers)
+        inside = domain.exterior_in(name)
+        return BoundaryPart(inside, np.zeros_like(inside))
+
+    @property
+    def insulated(self) -> np.ndarray:
+        """The facets on which no entry holds anywhere."""
+        return ~self.union(range(len(self.parts))).touched
+
+
+_matched: WeakKeyDictionary[Problem, tuple] = WeakKeyDictionary()
+
+
+def match_boundaries(problem: Problem) -> BoundaryEntries:
+    """At each point of the boundary, the first entry that matches holds."""
+    if problem not in _matched:
+        _matched[problem] = _match(problem)
+    return BoundaryEntries(problem, *_matched[problem])
+
+
+def _match(problem: Problem) -> tuple[list[BoundaryPart], dict[str, np.ndarray], list[bool]]:
+    domain, chart = problem.domain, Chart(problem.domain)
+    count = len(domain.exterior_points)
+    parts, reaches, variables = list[BoundaryPart](), [], dict[str, np.ndarray]()
+    free, shared = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     for number, boundary in enumerate(problem.boundaries):
-        matches = entries == INSULATED
-        if boundary.group is not None:
-            matches &= domain.exterior_in(boundary.group)
+        condition, known, share = ONE, {}, np.ones(count)
         if boundary.where is not None:
-            condition = translate(boundary.where(symbols(domain.dimension).x))
-            matches &= holds_on_facets(domain, condition).all(axis=1)
-        entries[matches] = number
-    return entries
-
-
-def named_facets(problem: Problem, entries: np.ndarray, name: str) -> np.ndarray:
-    """For each boundary facet, whether it is in the boundary, or else the group, of that name."""
-    numbers = [i for i, boundary in enumerate(problem.boundaries) if boundary.name == name]
-    if numbers or name not in problem.domain.facet_groups:
-        return np.isin(entries, numbers)
-    return problem.domain.exterior_in(name)
+            stated = translate(boundary.where(symbols(domain.dimension).x))
+            settled = on_facets(domain, stated, f"comparison:{number}")
+            condition, known = settled.node, settled.variables
+            share = shares(boundary_patches(domain, known), chart.scalar(condition))
+        if boundary.group is not None:
+            share = share * domain.exterior_in(boundary.group)
+        reaches.append(bool(share.any()))
+        whole = free & ~shared & (share > WHOLE)
+        cut = free & (share > 0) & ~whole
+        piece = ZERO
+        if cut.any():
+            known[f"cut:{number}"] = cut * 1.0
+            piece = variable(f"cut:{number}") * condition * (1 - total(p.piece for p in parts))
+            left = shares(boundary_patches(domain, variables | known), chart.scalar(piece))
+            cut &= left > 0
+            variables |= known
+        parts.append(BoundaryPart(whole, cut, piece))
+        free, shared = free & ~(share > WHOLE), shared | cut
+    return parts, variables, reaches

@@ -8,13 +8,13 @@ Each term is an expression in mesh coordinates, read off the weak form by differ
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.problem.boundaries import match_boundaries, named_facets
+from dwr_fenicsx.problem.boundaries import BoundaryEntries, BoundaryPart, match_boundaries
 from dwr_fenicsx.problem.chart import Chart, Matrix, Vector, dot
 from dwr_fenicsx.problem.equation import Field, expression
 from dwr_fenicsx.problem.factors import Factors, integrands, only_on
@@ -23,6 +23,9 @@ from dwr_fenicsx.symbolic.calculus import derivative, gradient_name
 from dwr_fenicsx.symbolic.graph import NORMAL, SPACE, ZERO, Node, number, substitute, variable
 from dwr_fenicsx.symbolic.symbols import symbols
 from dwr_fenicsx.symbolic.translate import translate
+
+PENALTY = "penalty"
+"""The variable that is 1 / length on the facets which a Dirichlet patch's edge cuts, else 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +43,16 @@ class Canonical:
     robin: Node
     neumann: Node
     dirichlet: Node
+    penalty: Node
+    """The part of ``robin`` that stands for a Dirichlet condition on a piece of a facet."""
     initial: Node
     exact: Node | None
-    is_dirichlet: np.ndarray
+    entries: BoundaryEntries
     facet_variables: dict[str, np.ndarray]
+
+    @cached_property
+    def dirichlet_part(self) -> BoundaryPart:
+        return self.entries.of_type("dirichlet")
 
     @property
     def coefficients(self) -> list[Node]:
@@ -72,6 +81,7 @@ class Canonical:
         domain = self.problem.domain
         known = {**domain.cell_variables, **self.facet_variables}
         known |= {**dict(zip(SPACE, domain.planes, strict=False))}
+        known[PENALTY] = np.array([0.0, 1e300])
         known |= dict.fromkeys(NORMAL, np.array([-1.0, 1.0]))
         box = {name: (values.min(), values.max()) for name, values in known.items()}
         return {**box, **(domain.sphere.ranges() if domain.sphere else {})}
@@ -82,9 +92,10 @@ def canonical(problem: Problem) -> Canonical:
     domain, s = problem.domain, symbols(problem.domain.dimension)
     axes = range(domain.dimension)
     entries = match_boundaries(problem)
-    facets = {f"entry:{i}": (entries == i) * 1.0 for i in range(len(problem.boundaries))}
+    facets = dict(entries.variables)
+    indicators = [part.indicator(f"entry:{i}", facets) for i, part in enumerate(entries.parts)]
     if problem.goal.boundary is not None:
-        facets["goal"] = named_facets(problem, entries, problem.goal.boundary) * 1.0
+        entries.named(problem.goal.boundary).indicator("goal", facets)
 
     def graph(field: Field) -> Node:
         return translate(expression(field, s))
@@ -108,8 +119,8 @@ def canonical(problem: Problem) -> Canonical:
     exact = None if problem.exact is None else graph(problem.exact)
     normal = [variable(NORMAL[i]) for i in axes]
     exact_inflow = dot(normal, conormal(diffusion, drift, exact or ZERO))
-    for i, boundary in enumerate(problem.boundaries):
-        here = only_on(f"entry:{i}")
+    for boundary, indicator in zip(problem.boundaries, indicators, strict=True):
+        here = partial(only_on, indicator)
         value = None if boundary.value is None else graph(boundary.value)
         if boundary.type == "dirichlet":
             dirichlet += here(value or exact or ZERO)
@@ -121,11 +132,13 @@ def canonical(problem: Problem) -> Canonical:
         else:
             neumann += here(transfer * value if boundary.type == "robin" else value)
 
+    across = dot(normal, [dot(row, normal) for row in diffusion])
+    penalty = only_on(entries.of_type("dirichlet").piece, variable(PENALTY) * across)
+    robin, neumann = robin + penalty, neumann + penalty * dirichlet
     initial = (exact or ZERO) if problem.initial is None else graph(problem.initial)
     initial = substitute(initial, {"t": number(problem.interval[0])})
     density = density if problem.time else ZERO
     chart = Chart(domain)
-    numbers = [i for i, entry in enumerate(problem.boundaries) if entry.type == "dirichlet"]
     return Canonical(
         problem=problem,
         chart=chart,
@@ -138,9 +151,10 @@ def canonical(problem: Problem) -> Canonical:
         robin=chart.per_area(robin),
         neumann=chart.per_area(neumann),
         dirichlet=chart.scalar(dirichlet),
+        penalty=chart.per_area(penalty),
         initial=chart.per_volume(density * initial),
         exact=exact and chart.scalar(exact),
-        is_dirichlet=np.isin(entries, numbers),
+        entries=entries,
         facet_variables=facets,
     )
 

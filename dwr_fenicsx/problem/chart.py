@@ -24,7 +24,7 @@ class Chart:
             return
         names, position = SPACE[: domain.dimension], domain.sphere.expressions()
         jacobian = [[derivative(entry, name) for name in names] for entry in position]
-        self._adjugate = _adjugate(jacobian)
+        self._adjugate = adjugate(jacobian)
         self.volume = dot(self._adjugate[0], [row[0] for row in jacobian])
         normal = [variable(name) for name in NORMAL[: domain.dimension]]
         across = [dot(column, normal) for column in zip(*self._adjugate, strict=True)]
@@ -60,7 +60,8 @@ class Chart:
         return tuple(map(tuple, full))
 
 
-def _adjugate(m: list[list[Node]]) -> list[list[Node]]:
+def adjugate(m: list[list[Node]]) -> list[list[Node]]:
+    """Of a matrix of size 2 or 3: its inverse, times its determinant."""
     if len(m) == 2:
         return [[m[1][1], -m[0][1]], [-m[1][0], m[0][0]]]
     return [

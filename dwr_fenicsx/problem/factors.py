@@ -1,11 +1,9 @@
 """A weak form taken apart: its integrands, and the factor of each product of u and v in them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.problem.boundaries import named_facets
+from dwr_fenicsx.problem.boundaries import BoundaryEntries
 from dwr_fenicsx.problem.problem import Problem
 from dwr_fenicsx.symbolic.calculus import FIELDS, degree, derivative
 from dwr_fenicsx.symbolic.graph import NORMAL, ZERO, Node, apply, substitute, total, variable
@@ -13,13 +11,13 @@ from dwr_fenicsx.symbolic.symbols import group_variable, symbols
 from dwr_fenicsx.symbolic.translate import translate
 
 
-def only_on(name: str) -> Callable[[Node], Node]:
-    """Restricts expressions to where a variable is 1."""
-    return lambda node: apply("where", variable(name), node, ZERO)
+def only_on(indicator: Node, node: Node) -> Node:
+    """Zero where the indicator is, even if the expression has no value there."""
+    return apply("where", indicator, node, ZERO)
 
 
 def integrands(
-    problem: Problem, entries: np.ndarray, facets: dict[str, np.ndarray]
+    problem: Problem, entries: BoundaryEntries, facets: dict[str, np.ndarray]
 ) -> tuple[Node, Node]:
     """The form's integrands on cells and on boundary facets; adds the parts it names to facets."""
     form = problem.equation.weak_form(symbols(problem.domain.dimension), problem.exact)
@@ -30,12 +28,12 @@ def integrands(
             raise InputError("equation", "the form may only use the measures s.dx and s.ds")
         node = translate(integral.integrand())
         if part is not None and kind == "cell":
-            node = only_on(group_variable(part))(node)
+            node = only_on(variable(group_variable(part)), node)
         elif part is not None:
-            facets[f"on:{part}"] = named_facets(problem, entries, part) * 1.0
-            if not facets[f"on:{part}"].any():
+            named = entries.named(part)
+            if not named.touched.any():
                 raise InputError("equation", f"there is no boundary named {part!r}")
-            node = only_on(f"on:{part}")(node)
+            node = only_on(named.indicator(f"on:{part}", facets), node)
         terms[kind].append(node)
     volume, surface = (total(nodes) for nodes in terms.values())
     if not volume.variables.isdisjoint(NORMAL):

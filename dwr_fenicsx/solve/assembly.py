@@ -11,6 +11,7 @@ from dolfinx.fem import Function, IntegralType
 from dwr_fenicsx.forms.terms import DIRICHLET, NATURAL, SIDE
 from dwr_fenicsx.grid.live import LiveMesh, facet_side
 from dwr_fenicsx.grid.matrix import Matrix
+from dwr_fenicsx.solve.boundary import boundary_facets
 from dwr_fenicsx.solve.coefficients import Values
 from dwr_fenicsx.solve.model import Level, Model
 
@@ -48,10 +49,10 @@ class Assembler:
 
     @cached_property
     def _subdomains(self) -> dict[Any, list[tuple[int, np.ndarray]]]:
-        cell, side, origin = self._live.exterior
+        cell, side, _ = self._live.exterior
         number = facet_side(self._live.dimension, side)
         pairs = np.stack([cell, number], axis=1).astype(np.int32)
-        fixed = self._model.equation.is_dirichlet[origin]
+        fixed = boundary_facets(self._model, self._live).fixed
         parts = {NATURAL: ~fixed, DIRICHLET: fixed}
         parts |= {SIDE + i: ~fixed & (number == i) for i in range(self._live.dimension + 1)}
         return {IntegralType.exterior_facet: [(k, pairs[v].ravel()) for k, v in parts.items()]}

@@ -1,6 +1,6 @@
 """The equation's coefficients as piecewise polynomials, which is how the forms take them."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from dwr_fenicsx.grid.legendre import gauss, modes_at
 from dwr_fenicsx.grid.live import LiveMesh, facet_side
 from dwr_fenicsx.grid.slab import Slab
 from dwr_fenicsx.problem.chart import dot
-from dwr_fenicsx.solve.integrals import facets, integrate, quadrature
+from dwr_fenicsx.solve.boundary import boundary_facets
+from dwr_fenicsx.solve.dropped import dropped_diffusion
+from dwr_fenicsx.solve.integrals import integrate, quadrature
 from dwr_fenicsx.solve.model import Model
 from dwr_fenicsx.solve.schemes import TimeRule
 from dwr_fenicsx.solve.stabilisation import inflow, streamline
@@ -53,6 +55,7 @@ class Coefficients:
                 self.low["robin"], self.high["robin"] = self._robin(low), self._robin(high)
             elif high.name in model.entries:
                 self._project(low, high)
+        self._laminated = np.zeros(live.count, dtype=bool)
         if model.interfaces:
             self._laminate()
         if model.stabilised:
@@ -62,6 +65,17 @@ class Coefficients:
                 shared["inflow"] = inflow(model, live, means, *self._on_natural_facets())
             for name, values in shared.items():
                 self.low[name] = self.high[name] = values[None, :, None]
+
+    @cached_property
+    def dropped(self) -> np.ndarray | None:
+        """The matrix D of ``solve.dropped`` on each cell; None if the diffusion is a polynomial."""
+        model, slab = self._model, self._slab
+        own = next(term.degree for term in model.terms(model.high) if term.name == "diffusion")
+        if max(map(degree, model.entries["diffusion"][0])) <= own:
+            return None
+        times = slab.start + slab.length * time_samples(model)[0]
+        projected = self.high["diffusion"]
+        return dropped_diffusion(model, self._live, projected, own, times, ~self._laminated)
 
     def _moments(self, patches: Patches, nodes: tuple[Node, ...], test: Basis) -> np.ndarray:
         """Per unit measure, at the time samples, of the projection in time."""
@@ -92,10 +106,8 @@ class Coefficients:
 
     def _robin(self, term: Term) -> np.ndarray:
         model, dimension = self._model, self._live.dimension
-        patches, functions = (
-            facets(model, self._live, ~model.equation.is_dirichlet),
-            basis(dimension, term.degree),
-        )
+        patches = boundary_facets(model, self._live).natural
+        functions = basis(dimension, term.degree)
         assert patches.side is not None
         moments = self._moments(patches, (model.equation.robin,), functions)
         projected = _inverse_facet_masses(functions)[patches.side] @ moments
@@ -115,7 +127,7 @@ class Coefficients:
         means = self._moments(live.cells, (*matrix, trace, ONE / trace), constant)[:, :, 0]
         ratio = 1 / (means[..., -2] * means[..., -1])  # of the harmonic to the arithmetic mean
         normal, near = self._interface_normals()
-        cut = near & (ratio < 1 - 1e-10).any(axis=0)
+        cut = self._laminated = near & (ratio < 1 - 1e-10).any(axis=0)
         arithmetic = means[:, cut, :-2].reshape(len(means), -1, d, d)
         ratio = ratio[:, cut, None, None].clip(1e-14, 1)
         across = arithmetic @ normal[cut, :, None]
@@ -149,7 +161,7 @@ class Coefficients:
         """The mean inflow and Robin coefficient, by cell and dolfinx's facet number."""
         model, d = self._model, self._live.dimension
         equation, normal = model.equation, [variable(name) for name in NORMAL[:d]]
-        patches = facets(model, self._live, ~equation.is_dirichlet)
+        patches = boundary_facets(model, self._live).natural
         assert patches.side is not None
         nodes = -dot(equation.velocity, normal), equation.robin
         means = self._moments(patches, nodes, basis(d, 0))[:, :, 0].clip(min=0).mean(axis=0)

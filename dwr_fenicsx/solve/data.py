@@ -10,7 +10,7 @@ from dwr_fenicsx.geometry.simplices import barycentric_gradients
 from dwr_fenicsx.grid.live import facet_side
 from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.grid.slab import Run
-from dwr_fenicsx.solve.integrals import facets, integrate, quadrature
+from dwr_fenicsx.solve.integrals import integrate, quadrature
 from dwr_fenicsx.solve.linear import LinearSolver, Recipe
 from dwr_fenicsx.solve.model import Level
 from dwr_fenicsx.solve.operators import Operators
@@ -53,7 +53,7 @@ def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
         streamline = ops.coefficients(run[0]).high["streamline"][0, :, 0]
         moments += _against_slopes(moments, functions, corners, streamline)
     if equation.neumann is not ZERO:
-        patches, sides = facets(model, live, ~equation.is_dirichlet), live.dimension + 1
+        patches, sides = ops.facets.natural, live.dimension + 1
         found = _moments(ops, level, patches, equation.neumann, times, "boundary value")
         if model.has_open_inflow:
             assert patches.side is not None
@@ -102,18 +102,19 @@ def dirichlet_values(ops: Operators, level: Level, run: Run) -> np.ndarray:
     values = np.zeros((len(run), level.modes, int(ops.fixed(space).sum())))
     if model.equation.dirichlet is ZERO:
         return values
-    patches, projection = (
-        facets(model, ops.live, model.equation.is_dirichlet),
-        boundary_projection(ops, level),
-    )
+    patches = ops.facets.patches(ops.facets.fixed)
+    projection = boundary_projection(ops, level)
     # One rule in time for both levels, so that what differs between them is cured in space.
     node, times = model.equation.dirichlet, model.rule(run, model.high)
-    moments = _moments(ops, level, patches, node, times, "boundary value")
     if not node.varies_in_time:
-        values[:, :1] = projection(
-            space.assemble(moments[0, :1], patches.cell)[:, projection.fixed]
-        )
-        return values / run[0].length
+
+        def constant() -> np.ndarray:
+            moments = _moments(ops, level, patches, node, TimeRule.instant(0, 0), "boundary value")
+            return projection(space.assemble(moments[0, :1], patches.cell)[:, projection.fixed])
+
+        values[:, :1] = ops.live.once((level, "Dirichlet values"), constant)
+        return values
+    moments = _moments(ops, level, patches, node, times, "boundary value")
     for own, slab, local in zip(values, run, moments, strict=True):
         own[:] = projection(space.assemble(local, patches.cell)[:, projection.fixed]) / slab.length
     return values

@@ -10,37 +10,54 @@ import numpy as np
 from dwr_fenicsx.geometry.lagrange import basis
 from dwr_fenicsx.geometry.simplices import barycentric_gradients
 from dwr_fenicsx.grid.slab import Run, Slab
+from dwr_fenicsx.problem.boundaries import BoundaryPart
 from dwr_fenicsx.problem.chart import dot
-from dwr_fenicsx.solve.integrals import Modal, facets, integrate, quadrature
+from dwr_fenicsx.solve.boundary import FIXED
+from dwr_fenicsx.solve.integrals import Modal, integrate, quadrature
 from dwr_fenicsx.solve.measuring import goal_rule, record
 from dwr_fenicsx.solve.model import Level, Model
 from dwr_fenicsx.solve.operators import Operators
 from dwr_fenicsx.symbolic.calculus import derivative
-from dwr_fenicsx.symbolic.graph import NORMAL, SPACE, ZERO, Node, apply, total, variable
+from dwr_fenicsx.symbolic.graph import NORMAL, SPACE, ZERO, Node, apply, variable
 
 
 def _hat(ops: Operators) -> np.ndarray:
     """psi in space, of degree 1."""
-    equation = ops.model.equation
-    chosen = equation.is_dirichlet & (equation.facet_variables["goal"] > 0)
-    return ops.on_facets(ops.live.space(1), chosen)[None] * 1.0
+
+    def build() -> np.ndarray:
+        chosen = ops.facets.fixed & (ops.facets.share(_counted(ops.model)) > 0)
+        return ops.on_facets(ops.live.space(1), chosen, "goal")[None] * 1.0
+
+    return ops.live.once("hat", build)
+
+
+def _counted(model: Model) -> BoundaryPart:
+    return model.equation.entries.named(str(model.goal.boundary))
 
 
 def flux_test(ops: Operators, level: Level, slab: Slab) -> np.ndarray:
     """psi on a slab of the window, by modes: also the dual's Dirichlet values."""
     linear, space = ops.live.space(1), ops.space(level)
     hat = _hat(ops) if space is linear else ops.interpolation(linear, space)(_hat(ops))
-    weights = goal_rule(ops.model, [slab], level).against(level.modes).sum(axis=1)
-    return weights[:, None] / slab.length * hat
+    return window_modes(ops.model, level, slab)[:, None] * hat
+
+
+def window_modes(model: Model, level: Level, slab: Slab) -> np.ndarray:
+    """The modes in time of the goal's weight on a slab of its window."""
+    return goal_rule(model, [slab], level).against(level.modes).sum(axis=1) / slab.length
+
+
+def counted_indicator(model: Model) -> Node:
+    """1 on the goal's part of the boundary."""
+    return variable("goal") + model.equation.chart.scalar(_counted(model).piece)
 
 
 def _integrands(model: Model) -> tuple[list[Node], Node, Node]:
     """Beside the residual: the factors of u and of its gradient, the rest, and the exact flux."""
     equation, axes = model.equation, range(model.dimension)
     normal = [variable(NORMAL[i]) for i in axes]
-    counted = variable("goal")
-    entries = enumerate(model.problem.boundaries)
-    fixed = total(variable(f"entry:{i}") for i, entry in entries if entry.type == "dirichlet")
+    counted = counted_indicator(model)
+    fixed = variable(FIXED)
     natural, other = counted * (1 - fixed), fixed * (1 - counted) * variable("psi")
     carried = counted * dot(equation.velocity, normal) if model.goal.convective else ZERO
     conormal = [dot(column, normal) for column in zip(*equation.diffusion, strict=True)]
@@ -55,8 +72,7 @@ def _integrands(model: Model) -> tuple[list[Node], Node, Node]:
 
 def measure_flux(ops: Operators, run: Run) -> None:
     model, live, level, functions = ops.model, ops.live, ops.model.high, ops.high.basis
-    equation = model.equation
-    patches = facets(model, live, equation.is_dirichlet | (equation.facet_variables["goal"] > 0))
+    patches = ops.facets.patches(ops.facets.fixed | (ops.facets.share(_counted(model)) > 0))
     factors, rest, exact = _integrands(model)
     rule = quadrature(live, patches, [*factors, rest, exact], level)
     tests = [functions] * len(factors) + [basis(live.dimension, 0)] * 2

@@ -78,8 +78,8 @@ def measure_integral(ops: Operators, run: Run) -> None:
     truth = ZERO if exact is None else substitute(model.integrand, {"u": exact})
     found = integrals(model.high, order, truth, slope=_slope(model))
     _add_sums(run, ("value", "extent", "exact"), found)
-    for slab in run if jumps else ():
-        linearise(ops, slab, order, slab.sums["value"])
+    for slab, values in zip(run, found[0], strict=True) if jumps else ():
+        linearise(ops, slab, order, values)
     in_space, in_time = _inexact(model)
     if not in_space and not in_time:
         return

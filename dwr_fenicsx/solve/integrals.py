@@ -10,7 +10,7 @@ from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.geometry.quadrature import Discrete, Quadrature
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.space import Space
-from dwr_fenicsx.solve.model import Level, Model
+from dwr_fenicsx.solve.model import Level
 from dwr_fenicsx.solve.schemes import TimeRule
 from dwr_fenicsx.symbolic.graph import Node
 
@@ -23,20 +23,6 @@ class Modal:
 
     space: Space
     coefficients: np.ndarray
-
-
-def facets(model: Model, live: LiveMesh, chosen: np.ndarray) -> Patches:
-    """The boundary facets that lie in the ``chosen`` ones of the first mesh."""
-
-    def build() -> Patches:
-        cell, side, origin = live.exterior
-        keep = chosen[origin]
-        known = {
-            name: value[origin[keep]] for name, value in model.equation.facet_variables.items()
-        }
-        return live.cells.facets(cell[keep], side[keep], known)
-
-    return live.once(("facets", chosen.tobytes()), build)
 
 
 def quadrature(

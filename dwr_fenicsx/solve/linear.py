@@ -1,6 +1,6 @@
 """One linear system, solved by PETSc: directly, or by a Krylov method with multigrid."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, Literal
@@ -15,12 +15,19 @@ Method = Literal["direct", "amg", "cycle", "jacobi"]
 """A "cycle" is one multigrid cycle, for use inside another iteration."""
 _MUMPS_FROM = {1: np.inf, 2: 6_000, 3: 1_500}
 """By dimension, the unknowns from which MUMPS beats PETSc's own factorisation."""
+_VERIFIED = 1e-4
+"""The share of the load that a verified solve may leave; an estimate needs few digits."""
+_MOST_ITERATIONS = 400
 _prefixes = count()
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to solve. ``coarse`` interpolates from degree 1, where algebraic multigrid takes over."""
+    """How to solve. ``coarse`` interpolates from degree 1, where algebraic multigrid takes over.
+
+    With a ``fallback``, which is then called, a solve that fails is repeated by factorising. A
+    ``verified`` solve fails unless its true residual is small, whatever its options accept.
+    """
 
     method: Method
     symmetric: bool
@@ -29,6 +36,9 @@ class Recipe:
     coarse: Any = None
     dimension: int = 2
     degree: int = 1
+    fallback: Callable[[], None] | None = None
+    verified: bool = False
+    pivoting: bool = False
 
 
 class LinearSolver:
@@ -49,7 +59,7 @@ class LinearSolver:
         prefix, database = f"dwr{next(_prefixes)}_", PETSc.Options()
         ksp.setOptionsPrefix(prefix)  # first: multigrid's levels copy it when they are made
         ksp.setOperators(self._matrix)
-        ksp.setTolerances(rtol=recipe.tolerance, atol=0.0, max_it=400)
+        ksp.setTolerances(rtol=recipe.tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
         if shell is not None:
             options = {"ksp_type": "fgmres", "ksp_gmres_restart": 60}
             ksp.pc.setType("python")
@@ -66,14 +76,32 @@ class LinearSolver:
             database[key] = value
         try:
             ksp.setFromOptions()
-            ksp.setUp()
         except PETSc.Error as error:
             self._forget_options()
-            raise RunError(f"PETSc could not set up the solver: {_summary(error)}") from None
+            raise RunError(f"PETSc does not take solver.petsc: {_summary(error)}") from None
+        try:
+            ksp.setUp()
+        except PETSc.Error as error:
+            return self._replacement(ksp, f"PETSc could not set up the solver: {_summary(error)}")
         if recipe.method in ("direct", "jacobi") and not recipe.options:
             self._forget_options()  # inner solvers read theirs only in the first solve
         ksp.setInitialGuessNonzero(ksp.getType() != "preonly")
         return ksp
+
+    def _replacement(self, failed: Any, cause: str) -> Any:
+        """A factorisation in place of a solver that has failed; one that pivots is the last."""
+        recipe = self._recipe
+        self._forget_options()
+        if recipe.fallback is None or recipe.pivoting:
+            raise RunError(cause) from None
+        failed.destroy()
+        factorised = recipe.method == "direct" and not recipe.options
+        if not factorised:
+            recipe.fallback()
+        self._recipe = replace(
+            recipe, method="direct", options={}, verified=False, pivoting=factorised
+        )
+        return self._configured(self._recipe, None)
 
     def _forget_options(self) -> None:
         while self._options:
@@ -90,32 +118,44 @@ class LinearSolver:
     def solve(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
         scaled = np.where(self._fixed, 0.0, load * self.scale)
 
+        leftover = 0.0
+
         def action(b: Any, x: Any) -> None:
+            nonlocal leftover
             if guess is not None:
                 x.array[:] = np.where(self._fixed, 0.0, guess)
             self._ksp.solve(b, x)
+            if self._recipe.verified:
+                leftover = self._relative_residual(b, x)
 
         solution = rowwise(action, self._b, self._x, scaled[None])[0]
-        reason, recipe = self._ksp.getConvergedReason(), self._recipe
-        if reason > 0:
+        reason = self._ksp.getConvergedReason()
+        if reason > 0 and leftover <= _VERIFIED:
             return np.where(self._fixed, 0.0, solution)
         names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items()}
-        if recipe.method in ("amg", "cycle") and not recipe.symmetric and not recipe.options:
-            # Multigrid is not assured where convection dominates.
-            self._ksp.destroy()
-            self._forget_options()
-            self._recipe = replace(recipe, method="direct")
-            self._ksp = self._configured(self._recipe, None)
-            return self.solve(load)
-        raise RunError(
-            f"the linear solver failed on {self._matrix.size[0]:,} unknowns: "
-            f"{names.get(reason, reason)} after {self.iterations} iterations"
+        why = names.get(reason, reason) if reason <= 0 else f"it left {leftover:.0e} of the load"
+        where = f"the linear solver failed on {self._matrix.size[0]:,} unknowns"
+        self._ksp = self._replacement(
+            self._ksp, f"{where}: {why} after {self.iterations} iterations"
         )
+        return self.solve(load)
+
+    def _relative_residual(self, load: Any, solution: Any) -> float:
+        residual = load.duplicate()
+        self._matrix.mult(solution, residual)
+        residual.axpy(-1.0, load)
+        norm = residual.norm()
+        residual.destroy()
+        return float(norm / (load.norm() or 1.0))
 
     def destroy(self) -> None:
         self._forget_options()
         for owned in (self._ksp, self._x, self._b, self._matrix):
             owned.destroy()
+
+
+def has_package(name: str) -> bool:
+    return bool(PETSc.Sys.hasExternalPackage(name))
 
 
 def _summary(error: Exception) -> str:
@@ -124,13 +164,13 @@ def _summary(error: Exception) -> str:
 
 
 def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
-    kind = "cholesky" if recipe.symmetric else "lu"
+    kind = "cholesky" if recipe.symmetric and not recipe.pivoting else "lu"
     options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": kind}
-    large = matrix.size[0] >= _MUMPS_FROM[recipe.dimension]
-    if (large and PETSc.Sys.hasExternalPackage("mumps")) or matrix.comm.size > 1:
+    large = recipe.pivoting or matrix.size[0] >= _MUMPS_FROM[recipe.dimension]
+    if (large and has_package("mumps")) or matrix.comm.size > 1:
         return options | {
             "pc_factor_mat_solver_type": "mumps",
-            "mat_mumps_icntl_14": 100,  # room for pivoting
+            "mat_mumps_icntl_14": 1000 if recipe.pivoting else 100,  # room for pivoting
             "mat_mumps_icntl_7": 2 if recipe.dimension < 3 else 7,  # in 2D, a cheap ordering pays
         }
     return options | {
@@ -148,7 +188,7 @@ def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:
         smoother |= {"sub_pc_factor_levels": 1, "sub_pc_factor_mat_ordering_type": "rcm"}
     smoothing = {f"mg_levels_{key}": value for key, value in smoother.items()}
     algebraic: dict[str, Any] = {"pc_type": "hypre"}
-    if not PETSc.Sys.hasExternalPackage("hypre"):
+    if not (recipe.symmetric and has_package("hypre")):  # BoomerAMG fails on convection
         algebraic = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 400, **smoothing}
         algebraic |= {"pc_gamg_threshold": 0.01, "pc_gamg_aggressive_coarsening": 0}
         # Smoothed aggregation diverges where convection dominates.

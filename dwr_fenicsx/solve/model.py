@@ -66,6 +66,10 @@ class Model:
         self.cuts = timeline.panels(self.expressions, *self.problem.interval, self.equation.box)
         self.solver_tolerance = 1e-10
         """Relative, for iterative solves; the loop ties it to the goal's tolerance."""
+        self.checks_resolution = False
+        """Whether the next sweep also solves in the richer space, to judge the grid by."""
+        self.gave_up_iterating = False
+        """Whether a solver has failed on this rank, so that systems are now factorised."""
         self.forms = {level.name: self._forms(level) for level in (self.low, self.high)}
         wanted = {
             f"{name} {role}": form
@@ -93,6 +97,10 @@ class Model:
             return self.equation.exact is None or self.goal.reference == "computed"
         return degree(self.integrand, ["u"]) > 1
 
+    @property
+    def solves_reference(self) -> bool:
+        return self.needs_reference or self.checks_resolution
+
     @cached_property
     def convection_dominates(self) -> bool:
         """Whether the first mesh may hide layers, of the primal and of the dual."""
@@ -101,7 +109,7 @@ class Model:
     @cached_property
     def has_open_inflow(self) -> bool:
         """Whether the stabilisation must allow for flow in through natural facets."""
-        natural = not self.equation.is_dirichlet.all()
+        natural = not self.equation.dirichlet_part.whole.all()
         return self.stabilised and natural and "velocity" in self.entries
 
     @cached_property
@@ -131,7 +139,11 @@ class Model:
         found = []
         for name, (nodes, shape) in self.entries.items():
             own = max(map(degree, nodes))
-            found.append(Term(name, int(own if own <= self.high.degree else level.degree), shape))
+            if own > self.high.degree:
+                # Twice the degree makes the matrix exact, and so positive, on a patch's edge.
+                jumps = name == "robin" and features(nodes, True).jumps
+                own = 2 * level.degree if jumps else level.degree
+            found.append(Term(name, int(own), shape))
         found += [Term("streamline", 0, (self.dimension,))] * self.stabilised
         found += [Term("inflow", 0, (self.dimension + 1,) * 2)] * self.has_open_inflow
         return tuple(found)
@@ -146,7 +158,7 @@ class Model:
         space = c.space(level.degree)
         u, v, named = ufl.TrialFunction(space), ufl.TestFunction(space), dict(c.symbols)
         forms = {"mass": primal.mass(c, u, v), "boundary mass": primal.boundary_mass(c, u, v)}
-        if level is self.low or self.needs_reference:
+        if level is self.low:
             forms["operator"] = primal.operator(c, u, v)
             forms["upwind mass"] = primal.upwind_mass(c, u, v)
         if level is self.high:

@@ -13,8 +13,8 @@ from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.grid.slab import Slab
 from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.solve.assembly import Assembler
+from dwr_fenicsx.solve.boundary import boundary_facets
 from dwr_fenicsx.solve.coefficients import Coefficients, time_samples
-from dwr_fenicsx.solve.integrals import facets
 from dwr_fenicsx.solve.linear import Method, Recipe
 from dwr_fenicsx.solve.model import Level, Model, SolverGrid
 from dwr_fenicsx.solve.schemes import derivative_table
@@ -46,6 +46,7 @@ class Operators:
     def __init__(self, grid: SolverGrid, live: LiveMesh) -> None:
         self.model, self.live, self.timing = grid.model, live, grid.timing
         self.low, self.high = (self.space(level) for level in (self.model.low, self.model.high))
+        self.facets = boundary_facets(self.model, live)
         self._slab: Slab | None = None
         self._coefficients: Coefficients | None = None
         self._matrices: dict[tuple[str, str, int], Matrix] = {}
@@ -85,16 +86,18 @@ class Operators:
 
     def fixed(self, space: Space) -> np.ndarray:
         """Which owned unknowns lie on the Dirichlet boundary."""
-        return self.on_facets(space, self.model.equation.is_dirichlet)
+        return self.on_facets(space, self.facets.fixed, "fixed")
 
-    def on_facets(self, space: Space, chosen: np.ndarray) -> np.ndarray:
+    def on_facets(self, space: Space, chosen: np.ndarray, name: str) -> np.ndarray:
+        """Which owned unknowns lie on some boundary facets. All ranks give these one ``name``."""
+
         def build() -> np.ndarray:
-            patches = facets(self.model, self.live, chosen)
+            patches = self.facets.patches(chosen)
             return (
                 space.assemble(space.basis.on_facet[None, patches.side] * 1.0, patches.cell)[0] > 0
             )
 
-        return self.live.once((space, chosen.tobytes()), build)
+        return self.live.once((space, name), build)
 
     def coefficients(self, slab: Slab) -> Coefficients:
         if self.model.equation.operator_varies and slab is not self._slab:
@@ -108,10 +111,16 @@ class Operators:
         with self.timing("matrices"):
             assembler = self.assembler(level)
             assembler.set_coefficients(getattr(self.coefficients(slab), level.name), sample)
-            return assembler.matrix(role)
+            if role in assembler.roles:
+                return assembler.matrix(role)
+            adjoint = assembler.matrix(f"adjoint {role}")
+            adjoint.petsc.transpose()
+            return adjoint
 
     def _matrix(self, role: str, level: Level, slab: Slab, sample: int = 0) -> Matrix:
         self.coefficients(slab)
+        if level is self.model.high and role == "operator" and self.model.equation.symmetric:
+            role = "adjoint operator"
         key = role, level.name, sample
         if key not in self._matrices:
             matrix = self._matrices[key] = self._assembled(role, level, slab, sample)
@@ -162,13 +171,26 @@ class Operators:
     def _recipe(self, unknown: Unknown, space: Space) -> Recipe:
         model = self.model
         method = method_for(model, space.numbering.size_global)
+        automatic = model.case.solver.method == "auto"
+        options, shape = model.case.solver.petsc, (model.dimension, space.basis.degree)
+        if automatic and self.live.comm.allreduce(model.gave_up_iterating):
+            method, options = "direct", {}
         coarse = None
         if method == "amg" and space.basis.degree > 1:
             coarse = self.live.once((space, "coarse"), partial(self._from_linear, space)).petsc
         # The dual only weights a residual, so it needs fewer digits.
         tolerance = model.solver_tolerance * (100 if unknown == "dual" else 1)
-        options, shape = model.case.solver.petsc, (model.dimension, space.basis.degree)
-        return Recipe(method, model.equation.symmetric, tolerance, options, coarse, *shape)
+        symmetric = model.equation.symmetric
+
+        def fall_back() -> None:
+            model.gave_up_iterating = True
+
+        # Multigrid is not assured where convection dominates, even if it was asked for.
+        may_fall_back = automatic or not (symmetric or options)
+        fallback = fall_back if may_fall_back else None
+        # The estimate counts the primal's error of iteration, but only if the dual has none.
+        verified = unknown == "dual" and bool(options)
+        return Recipe(method, symmetric, tolerance, options, coarse, *shape, fallback, verified)
 
     def _from_linear(self, space: Space) -> Matrix:
         matrix: Any = self.interpolation(self.live.space(1), space).petsc.copy()

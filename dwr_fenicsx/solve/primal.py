@@ -55,7 +55,7 @@ class _ForwardSweep:
         self._done = np.cumsum([len(grid.slabs) - sum(map(len, runs)), *map(len, runs)])
 
     def _unknowns(self, slab: Slab) -> list[Unknown]:
-        reference = self._model.needs_reference and self._model.felt(slab)
+        reference = self._model.solves_reference and self._model.felt(slab)
         return ["primal", "reference"] if reference else ["primal"]
 
     def prepare(self, i: int) -> None:
@@ -139,6 +139,8 @@ class _ForwardSweep:
         entered = coupling.enter_forwards(ops, first, self._transfer(ops, i), handed)
         if unknown == "primal":
             first.arrays["entry value"], first.arrays["entry load"] = entered.value, entered.load
+        else:
+            first.arrays["entry reference"] = entered.value
         value = entered.value
         if level is self._model.low:
             value = ops.interpolation(ops.high, ops.low)(value)

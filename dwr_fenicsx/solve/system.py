@@ -69,7 +69,7 @@ class _Triangular:
     def __init__(self, products: Products, fixed: np.ndarray, recipe: Recipe) -> None:
         (table, self._mass), *operators = products
         self._lower = _lower_factor(table)
-        recipe = replace(recipe, method="cycle", options={})
+        recipe = replace(recipe, method="cycle", options={}, verified=False)
         self._blocks = [
             LinearSolver(
                 _assembled(

@@ -35,17 +35,28 @@ def jumps_with_u(integrand: Node) -> bool:
 
 
 def cut_integral(
-    ops: Operators, slab: Slab, level: Level, order: int, unknown: str = "primal"
+    ops: Operators,
+    slab: Slab,
+    level: Level,
+    order: int,
+    unknown: str = "primal",
+    shift: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The goal's integral in each cell, for the primal or the reference."""
+    """The goal's integral in each cell, for the primal or the reference, plus a ``shift``."""
     polynomial, variables = _written_out(ops, slab, unknown)
+    if shift is not None:
+        polynomial, variables["shift"] = polynomial + variable("shift"), shift
     cells = replace(ops.live.cells, variables={**ops.live.cells.variables, **variables})
     integrand = substitute(ops.model.integrand, {"u": polynomial})
     return over_region(ops, [slab], level, order, [integrand], cells=cells)[0][0]
 
 
-def linearise(ops: Operators, slab: Slab, order: int, value: float) -> None:
-    """Record the derivative, and as the sum "remainder" what it misses of the reference's value."""
+def linearise(ops: Operators, slab: Slab, order: int, values: np.ndarray) -> None:
+    """Record the derivative, and as the sum "remainder" what it misses of the reference's value.
+
+    ``values`` are the primal's by cell. The array "out of reach" has what a further step, as long
+    as that to the reference, would change in cells where neither solution meets the level.
+    """
     model, own = ops.model, ops.low.on_cells(slab.arrays["primal"][:1])[0]
     smear = _SMEARING * np.ptp(own, axis=1) + 1e-9 * np.abs(own).max(axis=1) + 1e-300
     cells = replace(ops.live.cells, variables={**ops.live.cells.variables, "smear": smear})
@@ -55,8 +66,12 @@ def linearise(ops: Operators, slab: Slab, order: int, value: float) -> None:
     over_region(ops, [slab], model.high, order, [], (ends[1] - ends[0]) / (high - low), cells)
     step = slab.arrays["reference"].copy()
     step[: model.low.modes] -= ops.raised(slab.arrays["primal"], model.low)
-    change = cut_integral(ops, slab, model.high, order, "reference").sum() - value
-    slab.sums["remainder"] = float(change - np.vdot(slab.arrays["density"], step))
+    better = cut_integral(ops, slab, model.high, order, "reference")
+    slab.sums["remainder"] = float((better - values).sum() - np.vdot(slab.arrays["density"], step))
+    unmoved = np.abs(better - values) <= 1e-9 * np.abs(values)
+    reach = np.abs(ops.high.on_cells(step)).sum(axis=0).max(axis=1) * unmoved
+    shifted = (cut_integral(ops, slab, model.high, order, "reference", s * reach) for s in (-1, 1))
+    slab.arrays["out of reach"] = np.max([np.abs(own - better) for own in shifted], axis=0)
 
 
 def _written_out(ops: Operators, slab: Slab, unknown: str) -> tuple[Node, dict[str, np.ndarray]]:

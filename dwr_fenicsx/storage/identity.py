@@ -44,7 +44,7 @@ def identify(model: Model) -> dict[str, Any]:
         "the mesh": [_digest({"": corners}), domain.sphere and vars(domain.sphere)],
         "the cell groups": _digest(groups),
         "the time interval": problem.time and problem.interval,
-        "the Dirichlet boundary": _digest({"": equation.is_dirichlet[facets]}),
+        "the Dirichlet boundary": _digest({"": equation.dirichlet_part.whole[facets]}),
         "the goal": [goal.type, problem.window, goal.point, goal.convective, goal.weight],
         "the goal's reference": model.needs_reference,
         "the degrees": [model.low.degree, model.low.modes - 1],

@@ -20,6 +20,8 @@ STORED = {
     "moments": ("cells", 1),
     "doubt": ("cells", 1),
     "indicators": ("cells", 0),
+    "out of reach": ("cells", 0),
+    "roughness": ("cells", 0),
 }
 """What one axis runs over (a level's unknowns, the low level's fixed ones, or cells), and which."""
 REBUILT = ("entry ", "earlier ")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.boundaries import BoundaryEntries
 from dwr_fenicsx.problem.checks.graphs import Graphs
 from dwr_fenicsx.problem.checks.samples import place_text, sample
 from dwr_fenicsx.problem.checks.search import search
@@ -13,7 +14,7 @@ from dwr_fenicsx.symbolic.graph import ZERO, Node, apply, number, substitute
 _DENSE = 4000
 
 
-def check_transport(graphs: Graphs, equation: Transport, entries: np.ndarray) -> None:
+def check_transport(graphs: Graphs, equation: Transport, entries: BoundaryEntries) -> None:
     problem, size = graphs.problem, graphs.domain.dimension
     density = graphs.scalar("equation.density", equation.density)
     if density.varies_in_time:
@@ -36,7 +37,7 @@ def check_transport(graphs: Graphs, equation: Transport, entries: np.ndarray) ->
         check_regular(graphs, reaction, entries)
 
 
-def check_data(graphs: Graphs, entries: np.ndarray) -> None:
+def check_data(graphs: Graphs, entries: BoundaryEntries) -> None:
     """The exact solution, the initial value and the boundary values, for any equation."""
     problem = graphs.problem
     if problem.exact is not None:
@@ -46,8 +47,9 @@ def check_data(graphs: Graphs, entries: np.ndarray) -> None:
         initial = substitute(initial, {"t": number(problem.interval[0])})
         _check_finite(problem, "equation.initial", [initial])
     for index, boundary in enumerate(problem.boundaries):
-        facets = np.flatnonzero(entries == index)
-        cells = problem.domain.exterior[0][facets]
+        # On a facet that it shares, an entry's formula need not hold beyond its piece.
+        facets = np.flatnonzero(entries.parts[index].whole)
+        cells = problem.domain.exterior[0][entries.parts[index].touched]
         if boundary.value is not None:
             key = f"boundary[{index}].value"
             _check_finite(problem, key, [graphs.scalar(key, boundary.value, cells)], facets)
@@ -114,7 +116,7 @@ def _check_matrix(problem: Problem, key: str, entries: list[Node]) -> None:
             return
 
 
-def check_regular(graphs: Graphs, reaction: Node, entries: np.ndarray) -> None:
+def check_regular(graphs: Graphs, reaction: Node, entries: BoundaryEntries) -> None:
     """In a stationary problem, something must fix the level of u on each connected part."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -132,7 +134,7 @@ def check_regular(graphs: Graphs, reaction: Node, entries: np.ndarray) -> None:
             acts = apply("positive", apply("abs", reaction))
             held[:] = search(domain, acts, problem.interval, levels=30).point is not None
     for index, boundary in enumerate(problem.boundaries):
-        facets = np.flatnonzero(entries == index)
+        facets = np.flatnonzero(entries.parts[index].touched)
         cells = domain.exterior[0][facets]
         if boundary.type == "dirichlet":
             held[cells] = True

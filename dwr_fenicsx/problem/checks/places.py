@@ -7,10 +7,10 @@ import numpy as np
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.quadrature import measure_of
 from dwr_fenicsx.geometry.simplices import barycentric, barycentric_gradients
-from dwr_fenicsx.problem.boundaries import RELATIVE_TOLERANCE
 from dwr_fenicsx.problem.chart import Chart
 from dwr_fenicsx.problem.checks.graphs import Graphs
 from dwr_fenicsx.problem.checks.search import search
+from dwr_fenicsx.problem.conditions import RELATIVE_TOLERANCE
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.goal import Ball, Box, Region
 from dwr_fenicsx.problem.values import require_number, shown_point

@@ -47,7 +47,7 @@ def sample(
     shares = np.array([INSET, 1 - INSET, *(np.arange(1, _TIMES - 1) * STRIDES[3] % 1)])
     timed = any(node.varies_in_time for node in nodes)
     times = start + (end - start) * np.sort(shares)[: None if timed else 1]
-    weights = _weights(simplices.shape[1], max(density // len(simplices), 1))
+    weights = _weights(simplices.shape[1], max(density // max(len(simplices), 1), 1))
     step = max(_CHUNK // (len(weights) * len(times)), 1)
     needed = frozenset[str]().union(*(node.variables for node in nodes))
     for first in range(0, len(simplices), step):

@@ -1,9 +1,9 @@
 """Checks of an equation that a user gives as a weak form."""
 
-import numpy as np
 import ufl
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.boundaries import BoundaryEntries
 from dwr_fenicsx.problem.canonical import canonical
 from dwr_fenicsx.problem.checks.coefficients import check_regular
 from dwr_fenicsx.problem.checks.graphs import Graphs
@@ -13,7 +13,7 @@ from dwr_fenicsx.symbolic.graph import ZERO, substitute
 from dwr_fenicsx.symbolic.symbols import symbols
 
 
-def check_weak_form(graphs: Graphs, equation: Equation, entries: np.ndarray) -> None:
+def check_weak_form(graphs: Graphs, equation: Equation, entries: BoundaryEntries) -> None:
     form = equation.form(symbols(graphs.domain.dimension))
     if not isinstance(form, ufl.Form):
         cause = "the function must return one UFL form, such as (... - source * s.v) * s.dx"

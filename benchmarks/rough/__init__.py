@@ -1,0 +1,1 @@
+"""Random rough problems, in families, with answers from closed forms and series."""

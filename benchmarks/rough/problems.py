@@ -1,0 +1,70 @@
+"""A whole rough case, and what became of its run."""
+
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dwr_fenicsx as dwr
+from benchmarks.manufactured.equations import Dice
+from benchmarks.rough import amplified, layers, materials, patches, singular
+from benchmarks.trust import SECONDS, Verdict
+from dwr_fenicsx.case.toml_text import format_toml
+
+FAMILIES = sum((kind.FAMILIES for kind in (singular, layers, materials, patches, amplified)), ())
+_DEGREES = {1: (1, 2, 2, 3, 4), 2: (1, 2, 2, 3, 4), 3: (1, 2, 2, 3)}
+_MAX_DOFS = {1: 5e6, 2: 3e6, 3: 1.5e5}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """``text`` is the case file, which holds no exact solution."""
+
+    number: int
+    family: str
+    text: str
+    truth: float
+    tolerance: float
+    degrees: str
+
+
+def random_problem(seed: int, number: int) -> Problem:
+    """The families take turns."""
+    dice, family = Dice(seed, number), FAMILIES[number % len(FAMILIES)]
+    draw = family(dice)
+    dimension = len(draw.table["mesh"].get("cells", "xy"))
+    degrees = {"space_degree": dice.one_of(*_DEGREES[dimension])}
+    if "time" in draw.table:
+        degrees["time_degree"] = dice.one_of(0, 1, 1, 2, 3)
+    loosest, tightest = draw.digits
+    if degrees["space_degree"] == 1 or degrees.get("time_degree") == 0:
+        tightest = (loosest + tightest) / 2  # as a user of low degrees would ask
+    size = abs(draw.size or draw.truth)
+    tolerance = float(f"{size * dice.power_of_ten(-tightest, -loosest):.2g}")
+    adapt = {"tolerance": tolerance, "max_dofs": _MAX_DOFS[dimension], "max_seconds": SECONDS}
+    text = format_toml(_plain({**draw.table, "discretisation": degrees, "adapt": adapt}))
+    label = ", ".join(map(str, degrees.values()))
+    name = family.__name__.replace("_", " ")
+    return Problem(number, name, text, float(draw.truth), tolerance, label)
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_plain(entry) for entry in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def solve(problem: Problem) -> Verdict:
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "case.toml"
+        path.write_text(problem.text, encoding="utf-8")
+        result = dwr.run(dwr.load_case(path))
+    seconds = time.perf_counter() - started
+    error = problem.truth - result.value if result.loops else np.nan
+    return Verdict.of(result, error, problem.tolerance, seconds)
