@@ -1,6 +1,6 @@
 """The figures of trust, which both random studies have to meet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -99,5 +99,12 @@ class Figures:
         return [*map(str, counts), f"{self.width:.3g}", f"{self.worst:.2f}"]
 
 
-def table_row(*cells: object) -> str:
-    return f"| {' | '.join(map(str, cells))} |\n"
+def table(runs: Sequence[tuple[Mapping[str, str], Verdict]]) -> str:
+    """In Markdown: the figures of all runs, and of those that share each value of each trait."""
+    groups = {"**all**": [verdict for _, verdict in runs]}
+    for trait in runs[0][0]:
+        for value in sorted({traits[trait] for traits, _ in runs} - {""}):
+            groups[f"{trait}: {value}"] = [own for traits, own in runs if traits[trait] == value]
+    rows = [["problems", *HEADINGS], ["---", *["--:"] * len(HEADINGS)]]
+    rows += [[name, *Figures.of(verdicts).cells()] for name, verdicts in groups.items()]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)

@@ -17,7 +17,9 @@ def test_an_example_meets_its_known_answer(known):
         assert abs(last.error - last.estimate) <= 0.3 * outcome.tolerance
     if known.band:
         least, most = known.band
-        assert [least <= row.effectivity <= most for row in outcome.rows[-2:]] == [True, True]
+        # Where the parts of the error happen to cancel, its ratio to the estimate says nothing.
+        rows = [row for row in outcome.rows if abs(row.error) > 0.02 * outcome.tolerance]
+        assert [least <= row.effectivity <= most for row in rows[-2:]] == [True, True]
 
 
 @pytest.mark.parametrize("degree", CORNER_DEGREES)

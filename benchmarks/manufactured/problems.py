@@ -12,10 +12,11 @@ import dwr_fenicsx as dwr
 from benchmarks.manufactured.equations import Dice, random_boundaries, random_equation
 from benchmarks.manufactured.goals import Goal, random_goal
 from benchmarks.manufactured.shapes import Ball, Box
+from benchmarks.trust import Verdict
 from dwr_fenicsx.case.toml_text import format_toml
 
 GOALS = ("integral", "mean", "point", "flux", "l2_error")
-MAX_DOFS = {1: 200_000, 2: 150_000, 3: 40_000}
+MAX_DOFS = {1: 2_000_000, 2: 1_000_000, 3: 100_000}
 _DEGREES = {1: (1, 1, 2, 3, 4), 2: (1, 1, 2, 2, 3), 3: (1, 2)}
 
 
@@ -29,31 +30,8 @@ class Problem:
     tolerance: float
     traits: dict[str, str]
 
-
-@dataclass(frozen=True)
-class Outcome:
-    problem: Problem
-    status: str
-    reason: str
-    loops: int
-    dofs: int
-    error: float
-    estimate: float
-    seconds: float
-
-    @property
-    def share(self) -> float:
-        """The true error over the tolerance."""
-        return abs(self.error) / self.problem.tolerance
-
-    @property
-    def corrected_share(self) -> float:
-        """What the estimate misses of the error, over the tolerance."""
-        return abs(self.error - self.estimate) / self.problem.tolerance
-
-    @property
-    def false(self) -> bool:
-        return self.status == "converged" and not self.share <= 1
+    def __str__(self) -> str:
+        return f"Problem {self.number} ({', '.join(filter(None, self.traits.values()))})"
 
 
 def random_problem(seed: int, number: int) -> Problem:
@@ -100,15 +78,13 @@ def _digits(dimension: int, p: int, r: int | None, goal: Goal) -> float:
     return min((4.2 - 0.2 * dimension - 0.5 * norm) / cost, 2.2 - 0.4 * norm if r == 0 else 7.0)
 
 
-def solve(problem: Problem) -> Outcome:
-    started = time.process_time()
+def solve(problem: Problem) -> Verdict:
+    started = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.toml"
         path.write_text(problem.text, encoding="utf-8")
         result = dwr.run(dwr.load_case(path))
-    seconds, last = time.process_time() - started, result.loops[-1]
+    seconds = time.perf_counter() - started
     error = problem.goal.error(result, problem.tolerance)
     result.close()
-    return Outcome(
-        problem, result.status, result.reason, last.loop, last.dofs, error, last.estimate, seconds
-    )
+    return Verdict.of(result, error, problem.tolerance, seconds)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, special
 
 from benchmarks.manufactured.equations import Dice
-from benchmarks.rough.draw import Draw, box, flux, held, point_or_mean, value_of
+from benchmarks.rough.draw import Draw, Table, box, flux, held, point_or_mean, value_of
 
 
 def outflow_layer(dice: Dice) -> Draw:
@@ -81,7 +81,7 @@ def narrow_hill(dice: Dice) -> Draw:
     start, end = dice.between(0.2, 0.3), dice.between(0.3, 0.5)
     spread, level = width**2 + 4 * e * end, dice.one_of(0, 300)
     offset = round(width * dice.between(-1, 1), 5)
-    table = {
+    table: Table = {
         "mesh": box(dice, 1),
         "time": {"end": end},
         "equation": {"diffusion": e, "velocity": [1]},

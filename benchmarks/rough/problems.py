@@ -28,7 +28,10 @@ class Problem:
     text: str
     truth: float
     tolerance: float
-    degrees: str
+    traits: dict[str, str]
+
+    def __str__(self) -> str:
+        return f"Problem {self.number} ({', '.join(filter(None, self.traits.values()))})"
 
 
 def random_problem(seed: int, number: int) -> Problem:
@@ -46,9 +49,13 @@ def random_problem(seed: int, number: int) -> Problem:
     tolerance = float(f"{size * dice.power_of_ten(-tightest, -loosest):.2g}")
     adapt = {"tolerance": tolerance, "max_dofs": _MAX_DOFS[dimension], "max_seconds": SECONDS}
     text = format_toml(_plain({**draw.table, "discretisation": degrees, "adapt": adapt}))
-    label = ", ".join(map(str, degrees.values()))
     name = family.__name__.replace("_", " ")
-    return Problem(number, name, text, float(draw.truth), tolerance, label)
+    traits = {
+        "space degree": f"cG({degrees['space_degree']})",
+        "time degree": f"dG({degrees['time_degree']})" if "time" in draw.table else "",
+        "family": name,
+    }
+    return Problem(number, name, text, float(draw.truth), tolerance, traits)
 
 
 def _plain(value: object) -> Any:
@@ -67,4 +74,5 @@ def solve(problem: Problem) -> Verdict:
         result = dwr.run(dwr.load_case(path))
     seconds = time.perf_counter() - started
     error = problem.truth - result.value if result.loops else np.nan
+    result.close()
     return Verdict.of(result, error, problem.tolerance, seconds)

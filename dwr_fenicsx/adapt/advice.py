@@ -48,7 +48,7 @@ def _caveats(model: Model, loops: list[Loop]) -> list[str]:
     if not trust.is_resolved(last):
         cure = "try higher degrees, more slabs or more time"
         return [f"the grid does not resolve the solution yet, so the error is not known: {cure}"]
-    if not last.confirmed:
+    if not last.confirmed and last.tolerance is not None:
         cause = "the loops have not confirmed the estimate, so the error may be far larger"
         cure = "allow more loops; at a singularity, round the corner or move the goal away from it"
         return [f"{cause}: {cure}"]

@@ -17,8 +17,9 @@ CANCELLATION = 0.1
 class Estimate:
     """``total`` approximates J(u) - J(u_h), and is the sum of ``time``, ``space`` and ``data``.
 
-    ``bound`` is the same sum, with no part cancelling another; the error bar builds on it. ``error``
-    is the true one, where the exact solution is given. ``by_slab`` holds each slab's time indicator.
+    ``bound`` is the same sum, with no part cancelling another; the error bar builds on it.
+    ``error`` is the true one, where the exact solution is given. ``by_slab`` holds each slab's time
+    indicator.
     """
 
     value: float

@@ -155,7 +155,7 @@ def _quadrature_error(
 
 
 def _penalty_error(ops: Operators, slab: Slab) -> np.ndarray:
-    """By cell, what an infinite penalty on a Dirichlet patch's edge would change, to first order."""
+    """By cell, about what an infinite penalty on a Dirichlet patch's edge would change."""
     model, cells = ops.model, np.zeros(ops.live.count)
     equation, patches = model.equation, ops.facets.patches(ops.facets.penalised)
     if equation.penalty is ZERO:

@@ -17,7 +17,7 @@ from dwr_fenicsx.history import History, Loop, SlabSummary
 from dwr_fenicsx.solve.model import SolverGrid
 
 _SLOW = 0.35
-"""On four times the cells, a smooth error falls to a quarter or less, and a singular one does not."""
+"""On four times the cells, a smooth error falls to a quarter or less; a singular one does not."""
 _ALWAYS_CHECKED = 20_000
 """The unknowns up to which a loop checks its resolution, even if the one before has passed."""
 

@@ -37,13 +37,15 @@ class Resolution:
 
 
 def measure_slab(ops: Operators, slab: Slab, before: np.ndarray | None) -> None:
-    """Keep a slab's share of the evidence. ``before`` is the reference just before it. Collective."""
+    """Keep a slab's evidence. ``before`` is the reference just before it. Collective."""
     model, space, comm = ops.model, ops.high, ops.live.comm
     reference, modes = slab.arrays["reference"], model.low.modes
     at_ends = ends(len(reference)) @ reference
     if jumps_with_u(model.integrand):  # the dual is zero wherever the level is not yet reached
         total, count = comm.allreduce(np.array([reference[0].sum(), space.size]))
         weight = _squared_norms(ops, reference[:1] - total / count) ** 2
+    elif model.goal.type == "l2_error":  # its dual is large just where the gap is
+        weight = np.ones(ops.live.count)
     else:
         weight = _squared_norms(ops, slab.arrays["dual"])
     weight = np.sqrt(weight) * ops.live.cells.measures

@@ -19,7 +19,7 @@ ON_SEEN, ON_UNSEEN = 1.5, 2.0
 FALLEN = 0.7
 """A loop is clearly more accurate than another if its estimate is below this share."""
 FEW_CELLS = {1: 20, 2: 200, 3: 300}
-"""By dimension. On fewer cells, all slabs together, loops agree by chance; and they cost nothing."""
+"""By dimension. On fewer cells, all slabs together, loops agree by chance."""
 ROUNDING = 1e-13
 """Of the goal's magnitude: about 500 times the precision of a number."""
 _SOLVER_NOISE, _CUT_NOISE = 1e-10, 1e-5
@@ -44,7 +44,8 @@ class Limits:
     """What no loop shows of a problem.
 
     The value has its ``rounding``, and an estimate below the ``noise`` need not fall any further.
-    Of an error norm the reference sees the share ``seen``, and grids of ``few_cells`` prove nothing.
+    Of an error norm the reference sees the share ``seen``, and grids of ``few_cells`` prove
+    nothing.
     """
 
     rounding: float = 0.0
@@ -71,9 +72,9 @@ def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
         bound += ON_UNSEEN * unseen(loops[earlier:])
         confirmed = witness(loops[: earlier + 1]) is not None
         confirmed &= last.slabs * last.max_cells >= limits.few_cells
-    if not confirmed and len(loops) > 1 and last.dofs > loops[-2].dofs:
-        if (noise := max(loop.indicated for loop in loops[-2:])) <= limits.noise:
-            bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
+    noise = max(loop.indicated for loop in loops[-2:])
+    if not confirmed and noise <= limits.noise and last.dofs > loops[-2:][0].dofs:
+        bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
     return ErrorBar(bound, confirmed and is_resolved(last))
 
 

@@ -119,7 +119,7 @@ class Cutter:
         for node, hull in zip(found.steep, hulls, strict=False):
             rough |= too_steep(node.op, hull, self._fineness.span)
         for level, hull in zip(self._curved, hulls[len(found.steep) :], strict=False):
-            near = np.flatnonzero(straddles(hull) & ~rough)
+            near = np.flatnonzero(straddles(hull, plane=False) & ~rough)
             rough[near] = self._bent(level, pieces[near])
         return rough & (hulls[-1][1] > 0.5) if region else rough
 

@@ -158,8 +158,8 @@ class Quadrature:
             rough |= too_steep(node.op, hull, self._fineness.span)
         inside = np.broadcast_to(may_be_inside > 0.5, rough.shape)
         subdivides = bool((rough & inside).any()) or not all(map(is_plane, levels))
-        for hull in hulls[len(steep) :]:
-            rough |= straddles(hull)
+        for level, hull in zip(levels, hulls[len(steep) :], strict=False):
+            rough |= straddles(hull, is_plane(level))
         if self._region is not None:
             middles = dict(zip(SPACE, self.patches.corners.mean(axis=1).T, strict=False))
             ((always, ever),) = bounds(

@@ -11,8 +11,9 @@ from operator import mul
 
 import numpy as np
 
-from dwr_fenicsx.grid.legendre import modes_at
+from dwr_fenicsx.grid.legendre import ends, modes_at
 from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.solve.measuring import REFERENCE, U, over_region
 from dwr_fenicsx.solve.model import Level
 from dwr_fenicsx.solve.operators import Operators
@@ -55,23 +56,34 @@ def linearise(ops: Operators, slab: Slab, order: int, values: np.ndarray) -> Non
     """Record the derivative, and as the sum "remainder" what it misses of the reference's value.
 
     ``values`` are the primal's by cell. The array "out of reach" has what a further step, as long
-    as that to the reference, would change in cells where neither solution meets the level.
+    as that to the reference, would change at a peak or a trough that falls short of the level.
     """
     model, own = ops.model, ops.low.on_cells(slab.arrays["primal"][:1])[0]
     smear = _SMEARING * np.ptp(own, axis=1) + 1e-9 * np.abs(own).max(axis=1) + 1e-300
     cells = replace(ops.live.cells, variables={**ops.live.cells.variables, "smear": smear})
     low = apply("min", U, REFERENCE) - variable("smear")
     high = apply("max", U, REFERENCE) + variable("smear")
-    ends = [substitute(model.integrand, {"u": end}) for end in (low, high)]
-    over_region(ops, [slab], model.high, order, [], (ends[1] - ends[0]) / (high - low), cells)
+    below, above = (substitute(model.integrand, {"u": end}) for end in (low, high))
+    over_region(ops, [slab], model.high, order, [], (above - below) / (high - low), cells)
     step = slab.arrays["reference"].copy()
     step[: model.low.modes] -= ops.raised(slab.arrays["primal"], model.low)
     better = cut_integral(ops, slab, model.high, order, "reference")
     slab.sums["remainder"] = float((better - values).sum() - np.vdot(slab.arrays["density"], step))
     unmoved = np.abs(better - values) <= 1e-9 * np.abs(values)
+    reference = slab.arrays["reference"]
+    if model.goal.at is not None:
+        step, reference = (ends(len(step))[1:] @ own for own in (step, reference))
     reach = np.abs(ops.high.on_cells(step)).sum(axis=0).max(axis=1) * unmoved
+    reach *= _holds_extreme(ops.high, reference[:1]) | _holds_extreme(ops.high, -reference[:1])
     shifted = (cut_integral(ops, slab, model.high, order, "reference", s * reach) for s in (-1, 1))
     slab.arrays["out of reach"] = np.max([np.abs(own - better) for own in shifted], axis=0)
+
+
+def _holds_extreme(space: Space, values: np.ndarray) -> np.ndarray:
+    """The cells with a node that no node of a neighbouring cell exceeds. Collective."""
+    local = space.on_cells(values)
+    exceeded = space.assemble((local < local.max(axis=2, keepdims=True)) * 1.0)
+    return (space.on_cells(exceeded)[0] == 0).any(axis=1)
 
 
 def _written_out(ops: Operators, slab: Slab, unknown: str) -> tuple[Node, dict[str, np.ndarray]]:

@@ -60,12 +60,14 @@ def is_plane(level: Node) -> bool:
     return degree(level) <= 1
 
 
-def straddles(level: Interval) -> Any:
-    """Whether a level set may pass through the inside of a box."""
+def straddles(level: Interval, plane: bool = True) -> Any:
+    """Whether a level set may pass through the inside of a box.
+
+    A plane often runs along a side, up to rounding. A ball's level is the square of its size.
+    """
     with np.errstate(invalid="ignore"):
-        return ~(
-            np.minimum(-level[0], level[1]) <= np.minimum(1e-10 * (level[1] - level[0]), 1e300)
-        )
+        rounding = (1e-10 if plane else 1e-15) * (level[1] - level[0])
+        return ~(np.minimum(-level[0], level[1]) <= np.minimum(rounding, 1e300))
 
 
 def too_steep(op: str, argument: Interval, span: float) -> Any:

@@ -68,6 +68,6 @@ def test_the_true_error_is_within_the_tolerance(run_case, name, degree, toleranc
     degrees += [f"discretisation.time_degree={degree - 1}"] * ("time" in CASES[name])
     limits = f"adapt={{tolerance={tolerance}, max_loops=12, max_dofs=1e5}}"
     result = run_case(SETTINGS + CASES[name], limits, *degrees)
-    print(*[(loop.dofs, loop.value, loop.error) for loop in result.loops], sep="\n")
+    print(*[(loop.dofs, loop.value, loop.error, loop.gap) for loop in result.loops], sep="\n")
     assert result.status == "converged"
     assert result.value / 2 < result.error <= tolerance

@@ -44,7 +44,7 @@ def without_sum(name):
 
 def without_boundary_values(monkeypatch):
     monkeypatch.setattr(
-        indicators, "_known_error", lambda ops, state: (0.0, 0.0, np.zeros(ops.live.count))
+        indicators, "_known_error", lambda ops, state: (0.0, 0.0, *np.zeros((2, ops.live.count)))
     )
 
 

@@ -1,51 +1,116 @@
-"""Which loop may confirm an estimate, and what it shows the estimate to miss."""
+"""The error bar and the verdicts, on made-up loops whose truth is known."""
+
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from dwr_fenicsx.adapt import trust
+from dwr_fenicsx.adapt import stopping, trust
 from dwr_fenicsx.history import Loop
+from dwr_fenicsx.problem.settings import Adapt
+
+LIMITS = trust.Limits(rounding=1e-13, noise=1e-10, few_cells=20)
 
 
-def loop(error, seen, slabs, cells, in_time=0.5):
-    """A loop of a goal whose true value is 1, and whose estimate sees a share of the error."""
-    estimate = seen * error
-    return Loop(
-        loop=0,
-        slabs=slabs,
-        meshes=1,
-        max_cells=cells,
-        dofs=slabs * cells,
-        value=1 - error,
-        estimate=estimate,
-        estimate_time=in_time * estimate,
-        estimate_space=(1 - in_time) * estimate,
-        estimate_data=0,
-        bound=abs(estimate),
-        tolerance=0.01,
-        corrected=1 - error + estimate,
-        error=None,
-        effectivity=None,
-        seconds=0,
+def loops(errors, seen=1.0, growth=4, **changes):
+    """Of a goal whose true value is 1, and whose estimate sees a share of each error."""
+    found = []
+    for number, error in enumerate(errors):
+        estimate, cells = seen * error, 8 * growth**number
+        loop = Loop(
+            loop=number + 1,
+            slabs=1,
+            meshes=1,
+            max_cells=cells,
+            dofs=cells,
+            value=1 - error,
+            estimate=estimate,
+            estimate_time=0,
+            estimate_space=estimate,
+            estimate_data=0,
+            bound=abs(estimate),
+            tolerance=0.01,
+            corrected=1 - error + estimate,
+            error=None,
+            effectivity=None,
+            seconds=0,
+            indicated=abs(estimate),
+            peak=abs(estimate) / 10,
+        )
+        loop = replace(loop, **changes)
+        bar = trust.error_bar([*found, loop], LIMITS)
+        found.append(replace(loop, bound=bar.bound, confirmed=bar.confirmed))
+    return found
+
+
+def verdict(history, magnitude=1.0, **settings):
+    settings = Adapt(**(settings or {"tolerance": 0.01}))
+    return stopping.verdict(settings, SimpleNamespace(magnitude=magnitude), history)
+
+
+@pytest.mark.parametrize("seen", [0.05, 0.2, 0.6, 1])
+@pytest.mark.parametrize("rate", [0.1, 0.6, 0.95])
+def test_the_bar_holds_the_truth_whatever_share_the_estimate_sees(seen, rate):
+    history = loops([rate**number for number in range(20 if rate > 0.9 else 4)], seen, growth=2)
+    last = history[-1]
+    error, since = 1 - last.value, history[trust.witness(history) :]
+    assert trust.unseen(since) == pytest.approx((1 - seen) * error)
+    assert last.confirmed and error < last.bound < 2.001 * error
+
+
+def test_it_takes_two_falls_to_converge():
+    history = loops([4e-3, 1e-3, 2e-4])
+    assert [verdict(history[:count])[0] for count in (1, 2, 3)] == ["running"] * 2 + ["converged"]
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        loops([1e-3, 1e-3, 1e-3]),
+        loops([1e-5, 1e-4, 1e-3]),
+        loops([4e-3, 1e-3, 2e-4], gap=0.06),
+        loops([4e-3, 1e-3, 2e-4], peak=1e-4),
+        loops([4e-3, 1e-3, 2e-4], growth=1),
+    ],
+    ids=["level", "rising", "unresolved", "level at one point", "few cells"],
+)
+def test_a_small_estimate_alone_is_no_evidence(history):
+    assert history[-1].bound < 0.01
+    assert verdict(history) == ("running", "")
+
+
+def test_noise_need_not_fall():
+    assert verdict(loops([1e-15, 1e-14]))[0] == "converged"
+
+
+@pytest.mark.parametrize(
+    ("history", "settings", "reason"),
+    [
+        (loops([0.5, 0.2]), {"max_loops": 2, "tolerance": 0.01}, "max_loops"),
+        (loops([0.5] * 7), {}, "no longer falls"),
+        (loops([0.5] * 6, growth=1), {}, "no longer falls"),
+        (loops([1e-14] * 3, tolerance=1e-16), {}, "rounding"),
+        (
+            loops([1e-11, 1e-12, 1e-13], corrected=0.0, tolerance=1e-20),
+            {"relative_tolerance": 0.01},
+            "told from zero",
+        ),
+    ],
+)
+def test_each_limit_names_its_cause(history, settings, reason):
+    status, why = verdict(history, **settings)
+    assert status == "limit" and reason in why
+    assert verdict(history[:-1], **settings)[0] == "running"
+
+
+def test_a_run_that_gives_up_unconfirmed_claims_no_bar(run_case):
+    result = run_case(
+        """
+        mesh = { cells = [2] }
+        equation = { source = "sin(40 * x)" }
+        boundary = [{ type = "dirichlet" }]
+        goal = { type = "point", point = [0.3] }
+        adapt = { tolerance = 1e-9, max_loops = 2 }
+        """
     )
-
-
-@pytest.mark.parametrize("seen", [0.2, 0.6, 1])
-def test_the_share_of_the_error_that_the_estimate_misses_is_found(seen):
-    loops = [loop(0.05, seen, 2, 8), loop(0.03, seen, 4, 32)]
-    assert trust.unseen(loops) == pytest.approx((1 - seen) * 0.03)
-
-
-def test_a_bound_that_stays_or_rises_confirms_nothing():
-    assert trust.witness([loop(1e-3, 1, 2, 8), loop(1e-3, 1, 4, 32)]) is None
-    assert trust.witness([loop(1e-4, 1, 2, 8), loop(1e-3, 1, 4, 32)]) is None
-
-
-def test_noise_is_confirmed_by_any_coarser_grid():
-    loops = [loop(1e-16, 1, 2, 8), loop(1e-15, 1, 4, 32)]
-    assert trust.witness(loops) is loops[0]
-
-
-def test_an_error_in_time_is_not_confirmed_by_the_same_slabs():
-    first, second = loop(0.1, 1, 2, 4), loop(0.02, 1, 4, 8)
-    assert trust.witness([first, second, loop(0.006, 1, 4, 32)]) is first
-    assert trust.witness([first, second, loop(0.006, 1, 4, 32, in_time=0.1)]) is second
+    assert result.status == "limit" and "± unknown" in repr(result)

@@ -158,9 +158,8 @@ def test_bad_cases_are_refused(changes, message):
         check(**changes)
 
 
-def test_a_condition_that_ends_inside_a_facet_gets_a_note():
-    (note,) = check(boundaries=[Boundary("dirichlet", where=lambda x: ufl.lt(x[0], 0.7))])
-    assert "only a part of 2 facet" in note
+def test_a_condition_may_end_inside_a_facet():
+    assert check(boundaries=[Boundary("dirichlet", where=lambda x: ufl.lt(x[0], 0.7))]) == []
 
 
 def test_units_do_not_matter():

@@ -6,6 +6,7 @@ import pytest
 
 import dwr_fenicsx as dwr
 from benchmarks.performance.processes import CONE
+from dwr_fenicsx.solve import linear, operators
 from dwr_fenicsx.solve.linear import LinearSolver
 
 ONE_LOOP = ["adapt.loops=1", "time.slabs=2", "solver.method=amg"]
@@ -48,6 +49,34 @@ def test_a_solve_that_does_not_converge_is_an_error():
     case = dwr.load_case(CONE, [square(30), *ONE_LOOP, "solver.petsc={ksp_max_it=1}"])
     with pytest.raises(dwr.RunError, match=r"linear solver failed.*DIVERGED"):
         dwr.run(case)
+
+
+SHEET = """
+    mesh = { cells = [24, 24] }
+    equation = { diffusion = [[1, 0.999999], [0.999999, 1]], source = 1 }
+    boundary = [{ type = "dirichlet", where = "x == 0" }]
+    goal = { type = "mean" }
+    adapt = { loops = 1 }
+"""
+
+
+@pytest.mark.parametrize(
+    "options", ["{ksp_max_it=2}", "{pc_type='none', ksp_max_it=20}", "{ksp_rtol=0.5}"]
+)
+def test_the_automatic_solver_falls_back_whatever_its_options(run_case, monkeypatch, options):
+    direct = run_case(SHEET)
+    monkeypatch.setitem(operators.DIRECT_UP_TO, 2, 0)
+    result = run_case(SHEET, f"solver.petsc={options}")
+    assert any("factorised instead" in note for note in result.notes)
+    assert result.corrected == pytest.approx(direct.corrected, rel=1e-4)
+    assert result.loops[-1].bound >= abs(result.value - direct.value)
+
+
+@pytest.mark.parametrize(("symmetric", "expected"), [(True, "hypre"), (False, "gamg")])
+def test_boomeramg_is_chosen_only_without_convection(monkeypatch, symmetric, expected):
+    monkeypatch.setattr(linear, "has_package", lambda name: True)
+    recipe = linear.Recipe("amg", symmetric, 1e-8, {})
+    assert linear._multigrid(None, recipe)["pc_type"] == expected
 
 
 def test_changing_a_number_compiles_nothing(tmp_path, monkeypatch):

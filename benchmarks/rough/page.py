@@ -1,0 +1,31 @@
+"""The rough study's outcomes as a page of the manual."""
+
+from collections.abc import Sequence
+
+from benchmarks.study import Outcome, exceptions
+from benchmarks.trust import SECONDS, table
+
+_METHOD = """\
+# Rough problems
+
+Does the ± hold where the solution is not smooth? This page tries that on {count} random problems
+from {families} families: singularities, layers, strong anisotropy, long rotation, materials and
+boundary patches that the mesh does not follow, and problems that amplify every error.
+`python -m benchmarks.rough_study` makes it; `--seed` draws other problems, and `--show N` prints
+the case file of one.
+
+Each family draws its own parameters, first grid, degrees and tolerance. The true values come from
+series and closed forms in `benchmarks/rough`, which share no code with the solver, and no case file
+holds them. A run has one core and {seconds} seconds. The last three columns are of the runs that
+converged, and a run is falsely converged if its true error is above its tolerance.
+
+## Result, with seed {seed}
+
+"""
+
+
+def page(seed: int, outcomes: Sequence[Outcome]) -> str:
+    families = list(dict.fromkeys(problem.family for problem, _ in outcomes))
+    text = _METHOD.format(count=len(outcomes), families=len(families), seconds=SECONDS, seed=seed)
+    text += table([(problem.traits, verdict) for problem, verdict in outcomes])
+    return f"{text}\n## Runs that did not converge, or whose ± missed\n\n{exceptions(outcomes)}"

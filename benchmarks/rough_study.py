@@ -1,0 +1,12 @@
+"""Solves random rough problems with known answers, and writes docs/rough-study.md."""
+
+import sys
+
+from benchmarks.rough.page import page
+from benchmarks.rough.problems import FAMILIES, random_problem, solve
+from benchmarks.study import DOCS, Study
+
+STUDY = Study(__doc__, random_problem, solve, page, DOCS / "rough-study.md", 10 * len(FAMILIES))
+
+if __name__ == "__main__":
+    sys.exit(STUDY.main(sys.argv[1:]))
