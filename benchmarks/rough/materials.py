@@ -4,7 +4,7 @@ import numpy as np
 from scipy import integrate
 
 from benchmarks.manufactured.equations import Dice
-from benchmarks.rough.draw import Draw, box, flux, held, point_or_mean
+from benchmarks.rough.draw import Draw, Table, box, flux, held, point_or_mean
 
 _HILL = "sin(pi*x)*sin(pi*y)"
 
@@ -88,7 +88,7 @@ def slanted_seam(dice: Dice) -> Draw:
 def thin_sheet(dice: Dice) -> Draw:
     """Very flat cells in 3D; u does not vary through the sheet."""
     thickness = dice.power_of_ten(-4, -2)
-    table = {
+    table: Table = {
         "mesh": box(dice, 1, 1) | {"lower": [0, 0, 0], "upper": [1, 1, thickness]},
         "equation": {"source": 1},
         "boundary": [held(where="x == 0 or x == 1"), held(where="y == 0 or y == 1")],
