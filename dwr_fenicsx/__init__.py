@@ -10,18 +10,19 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "errors": ["InputError", "RunError"],
-    "history": ["Loop"],
+    "history": ["Answer", "Balance", "Loop"],
     "problem.domain": ["Domain"],
-    "problem.equation": ["Boundary", "Equation", "Transport"],
-    "problem.goal": ["Ball", "Box", "Goal", "Group"],
-    "problem.problem": ["Case", "Problem", "Time"],
+    "problem.equation": ["Boundary", "Equation", "System", "Transport"],
+    "problem.goal": ["Ball", "Box", "Every", "Goal", "Group", "Source"],
+    "problem.problem": ["Case", "Parameters", "Problem", "Time"],
+    "problem.table": ["Table"],
     "problem.settings": ["Adapt", "Discretisation", "Output", "Solver", "Storage"],
     "case.load": ["load_case"],
     "adapt.steps": ["create_grid", "solve_primal", "solve_dual", "estimate", "mark", "refine"],
     "grid.fields": ["solution"],
     "runner": ["run"],
     "result": ["Result", "load_result"],
-    "plots": ["plot_convergence", "plot_effectivity", "plot_fields", "plot_slabs"],
+    "plots": ["plot_convergence", "plot_effectivity", "plot_fields", "plot_history", "plot_slabs"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

@@ -9,6 +9,52 @@ Status = Literal["converged", "limit", "running", "interrupted", "failed"]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Answer:
+    """One of a run's numbers. The fields that it shares with ``Loop`` mean the same.
+
+    ``at`` is its instant, if it has one. An extreme has its ``where`` and ``when``. A crossing that
+    never happens has no ``value``; the other fields are then those of the ``nearest`` approach to
+    the level, which is at ``when``. ``sensitivities`` are its derivatives by name, and
+    ``sensitivity_errors`` how far the primal's own differ from those.
+    """
+
+    name: str
+    type: str
+    at: float | None
+    value: float | None
+    estimate: float
+    corrected: float | None
+    bound: float
+    tolerance: float | None
+    error: float | None = None
+    indicated: float = math.nan
+    confirmed: bool = True
+    where: tuple[float, ...] | None = None
+    when: float | None = None
+    nearest: float | None = None
+    sensitivities: dict[str, float] | None = None
+    sensitivity_errors: dict[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Balance:
+    """One field's account over the whole interval; in a stationary problem, per unit time.
+
+    ``stored`` is the change of its storage, and ``sources`` what sources and reactions gave.
+    ``outflow`` is what left by each boundary entry, with what the velocity carried through that.
+    ``carried`` is what the velocity took beyond this, which is nothing if it has no divergence.
+    ``residual`` is what the sources gave beyond all that.
+    """
+
+    field: str
+    stored: float
+    sources: float
+    outflow: dict[str, float]
+    carried: float
+    residual: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Loop:
     """One pass of solve and estimate. ``None`` stands for what is not known.
 
@@ -18,6 +64,8 @@ class Loop:
     estimate misses, and ``confirmed`` says whether they give ground to trust it. It is held against
     ``tolerance``, the absolute tolerance in force. ``gap`` is how far the richer space's solution
     lies from the primal, as a share of its range. ``phases`` holds this loop's seconds by phase.
+    ``goals`` has every number; the other fields describe the one that is furthest from its
+    tolerance.
     """
 
     loop: int
@@ -42,6 +90,7 @@ class Loop:
     peak: float = math.nan
     gap: float | None = None
     confirmed: bool = True
+    goals: tuple[Answer, ...] = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -70,6 +119,7 @@ class History:
     ranks: int = 1
     loops: list[Loop] = field(default_factory=list)
     grids: list[list[SlabSummary]] = field(default_factory=list)
+    balance: list[Balance] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     case: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
@@ -80,7 +130,32 @@ def loop_from_entry(entry: dict[str, Any]) -> Loop:
     known = dict.fromkeys(("indicated", "peak"), entry["bound"])
     known |= {f.name: entry[f.name] for f in fields(Loop) if f.name in entry}
     known |= {f.name: math.nan for f in fields(Loop) if f.type is float and known[f.name] is None}
+    known["goals"] = tuple(map(answer_from_entry, entry.get("goals", ())))
     return Loop(**known)
+
+
+def answer_from_entry(entry: dict[str, Any]) -> Answer:
+    known = {f.name: entry[f.name] for f in fields(Answer) if f.name in entry}
+    known |= {
+        f.name: math.nan for f in fields(Answer) if f.type is float and known.get(f.name) is None
+    }
+    known["where"] = tuple(entry["where"]) if entry.get("where") else None
+    return Answer(**known)
+
+
+def answer_of(loop: Loop, kind: str) -> Answer:
+    """Of a loop with one number, as results without a list of goals hold it."""
+    shared = (
+        "value",
+        "estimate",
+        "corrected",
+        "bound",
+        "tolerance",
+        "error",
+        "indicated",
+        "confirmed",
+    )
+    return Answer(name=kind, type=kind, at=None, **{name: getattr(loop, name) for name in shared})
 
 
 def grid_to_lists(grid: list[SlabSummary]) -> dict[str, list[Any]]:

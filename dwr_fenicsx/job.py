@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from dwr_fenicsx.adapt.afterwards import add_sensitivities, balances
 from dwr_fenicsx.adapt.loop import iterate
 from dwr_fenicsx.adapt.steps import create_grid
 from dwr_fenicsx.errors import InputError, RunError
@@ -16,11 +17,11 @@ from dwr_fenicsx.output.record import Record, read_record
 from dwr_fenicsx.output.versions import loaded_versions
 from dwr_fenicsx.output.writer import Writer
 from dwr_fenicsx.problem.problem import Case
-from dwr_fenicsx.solve.model import SolverGrid
 from dwr_fenicsx.storage.checkpoints import Checkpoints, settings_of
 from dwr_fenicsx.storage.manifest import Manifest
 from dwr_fenicsx.storage.schedule import Schedule
 from dwr_fenicsx.storage.signals import Signals
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 OnLoop = Callable[[Loop], object]
 
@@ -101,6 +102,12 @@ class Job:
             if on_loop:
                 on_loop(loop)
         wanted, grid.pause = grid.pause(), lambda: False
+        if grid.solved and history.loops and not history.resumable:
+            with writer.timed("balance"):
+                history.balance = balances(grid)
+            if any(goal.sensitivity for goal in self._case.problem.goals):
+                with writer.timed("sensitivities"):
+                    add_sensitivities(grid, history)
         if grid.solved and writer.needs_dual and self._comm.allreduce(wanted, MPI.LOR):
             self._save()  # writing the fields takes time too
         writer.finish(grid, self._store_result)
@@ -131,7 +138,7 @@ def _empty_history(case: Case, comm: MPI.Comm) -> History:
     return History(
         name=case.name,
         title=case.title,
-        goal=case.problem.goal.type,
+        goal=case.problem.goals[0].type,
         stationary=case.problem.time is None,
         ranks=comm.size,
         notes=list(case.notes),

@@ -12,7 +12,13 @@ from matplotlib.figure import Figure
 
 from dwr_fenicsx.errors import InputError, RunError
 from dwr_fenicsx.history import Loop
-from dwr_fenicsx.output.charts import draw_convergence, draw_effectivity, draw_slabs
+from dwr_fenicsx.output.charts import (
+    draw_convergence,
+    draw_effectivity,
+    draw_history,
+    draw_slabs,
+    histories,
+)
 from dwr_fenicsx.output.folder import FRAMES
 from dwr_fenicsx.output.frames import Frame, load_frames
 from dwr_fenicsx.output.pictures import TITLES, draw_field
@@ -57,6 +63,20 @@ def plot_effectivity(source: Result | Sequence[Loop], *, figure: Figure | None =
     return figure
 
 
+def plot_history(
+    source: Result, name: str | None = None, *, figure: Figure | None = None
+) -> Figure:
+    """The goal of that ``name`` over time, within its error band; by default, the first history."""
+    found = histories(source.goals)
+    if not found or (name is not None and name not in found):
+        raise InputError(
+            "name", f"choose a goal with several instants; there are: {', '.join(found) or 'none'}"
+        )
+    figure = _figure(figure, 5.8, 3.7)
+    draw_history(figure.add_subplot(), found[name or next(iter(found))])
+    return figure
+
+
 def plot_slabs(source: "Result | Grid", *, figure: Figure | None = None) -> Figure:
     """Slab length and cells over time: of every loop of a result, or of a grid as it stands."""
     grids = source._history.grids if isinstance(source, Result) else [source.slabs]
@@ -77,7 +97,8 @@ def plot_fields(
     """Fields at time ``t`` with the goal's region: curves in 1D, and in 3D the slice at ``z``.
 
     By default, ``t`` and ``z`` are in the middle of the goal, and ``fields`` are those of "mesh",
-    "primal", "dual" and "indicators" that there are. A result from ``load_result`` shows the
+    "primal", "dual" and "indicators" that there are. In a system, a field's name picks its
+    primal. A result from ``load_result`` shows the
     nearest of its report's frames. Collective.
     """
     grid = source._grid if isinstance(source, Result) else source
@@ -86,11 +107,12 @@ def plot_fields(
         frame, stationary = _sampled(grid, t, z, fields), grid.case.problem.time is None
     elif isinstance(source, Result):
         frame, stationary = _stored(source, t, z), source._history.stationary
-    columns = 2 if len(fields) == 4 else len(fields)
-    rows, width = len(fields) // columns, min(3.4, 3.6 / frame.aspect)
+    fields = [panel for field in fields for panel in _panels(frame, field)]
+    columns = 2 if len(fields) >= 4 else len(fields)
+    rows, width = -(-len(fields) // columns), min(3.4, 3.6 / frame.aspect)
     figure = _figure(figure, columns * (width + 1.4), rows * (width * frame.aspect + 0.9) + 0.3)
-    for axes, field in zip(figure.subplots(rows, columns, squeeze=False).flat, fields, strict=True):
-        draw_field(axes, frame, field)
+    for number, field in enumerate(fields, 1):
+        draw_field(figure.add_subplot(rows, columns, number), frame, field)
     caption = [] if stationary else [f"t = {frame.time:.6g}"]
     caption += [] if frame.z is None else [f"slice at z = {frame.z:.4g}"]
     caption.append(f"{frame.cells:,} cells" + " (the smallest merged here)" * frame.thinned)
@@ -103,7 +125,7 @@ def _lacking(grid: "Grid") -> dict[str, str]:
     lacking = {}
     if not grid.solved:
         lacking = dict.fromkeys(["dual", "indicators"], "solve the dual first")
-        if not grid.summed(["dofs"])["dofs"].all():
+        if not grid.dofs().all():
             lacking["primal"] = "solve the primal first"
     elif not grid.keep_dual:
         lacking["dual"] = 'a run with output.fields = "none" does not keep the dual'
@@ -114,12 +136,22 @@ def _chosen(fields: str | Sequence[str] | None, lacking: dict[str, str]) -> list
     if fields is None:
         return [field for field in TITLES if field not in lacking]
     fields = [fields] if isinstance(fields, str) else list(fields)
-    if not fields or set(fields) - set(TITLES):
+    if not fields:
         raise InputError("fields", f"choose from {', '.join(TITLES)}")
     for field in fields:
         if field in lacking:
             raise InputError("fields", lacking[field])
     return fields
+
+
+def _panels(frame: Frame, field: str) -> list[str]:
+    found = [
+        own for own in frame.panels if field == own.partition(" ")[0] or own == f"primal {field}"
+    ]
+    if not found and field not in TITLES:
+        names = [own.removeprefix("primal ") for own in frame.panels if own.startswith("primal ")]
+        raise InputError("fields", f"choose from {', '.join([*TITLES, *names])}")
+    return found or [field]
 
 
 def _sampled(grid: "Grid", t: float | None, z: float | None, fields: list[str]) -> Frame:

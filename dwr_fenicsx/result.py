@@ -3,10 +3,10 @@
 import os
 import weakref
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dwr_fenicsx.errors import InputError, RunError
-from dwr_fenicsx.history import Loop, SlabSummary, Status
+from dwr_fenicsx.history import Answer, Balance, Loop, SlabSummary, Status
 from dwr_fenicsx.output.record import RESULT, Record, read_record
 from dwr_fenicsx.output.summary import answer
 from dwr_fenicsx.output.tables import html_summary
@@ -14,13 +14,14 @@ from dwr_fenicsx.output.tables import html_summary
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from dolfinx.fem import Function
-
     from dwr_fenicsx.grid.grid import Grid
 
 
 class Result:
-    """A run's answer and history. The numbers are those of its last loop, on every rank."""
+    """A run's answer and history. The numbers are those of its last loop, on every rank.
+
+    With several goals, ``value`` and the like are of the one that is furthest from its tolerance.
+    """
 
     def __init__(
         self,
@@ -69,6 +70,16 @@ class Result:
         return self._last.error
 
     @property
+    def goals(self) -> list[Answer]:
+        """Every number, in the order of the goals and of their instants."""
+        return list(self._last.goals)
+
+    @property
+    def balance(self) -> list[Balance]:
+        """One for each scalar field."""
+        return list(self._history.balance)
+
+    @property
     def loops(self) -> list[Loop]:
         return list(self._history.loops)
 
@@ -86,8 +97,25 @@ class Result:
         """The whole run's seconds by phase."""
         return dict(self._record.phases)
 
-    def solution(self, t: float | None = None) -> "Function":
-        """The primal solution at time ``t``, by default at the end. Collective."""
+    def solution(self, t: float | None = None, field: str | None = None) -> Any:
+        """The primal solution. Collective.
+
+        Args:
+            t: By default, the end.
+            field: In a system, the name of the one that is wanted.
+
+        Returns:
+            A dolfinx Function; of a system without ``field``, a dict of them by name.
+        """
+        found = self._solution(t)
+        fields = found if isinstance(found, dict) else {"u": found}
+        if field is not None and field not in fields:
+            raise InputError(
+                "field", f"there is no field {field!r}; there are: {', '.join(fields)}"
+            )
+        return found if field is None else fields[field]
+
+    def _solution(self, t: float | None) -> Any:
         if self._stored and self._folder is not None:
             from mpi4py import MPI
 
@@ -121,7 +149,12 @@ class Result:
 
 
 def load_result(folder: str | os.PathLike[str], comm: "MPI.Comm | None" = None) -> Result:
-    """Open the results that a run wrote into ``folder``, on any number of ranks."""
+    """Open the results that a run wrote into ``folder``, on any number of ranks.
+
+    Args:
+        folder: The run's output folder, or the result.json in it.
+        comm: The ranks that ``Result.solution`` spreads the mesh over; by default, all.
+    """
     path = Path(folder)
     if path.name == RESULT and path.is_file():
         path = path.parent

@@ -24,7 +24,7 @@ def test_every_public_name_is_on_the_page():
 def test_the_signatures_are_true():
     calls = re.findall(r"`([\w.]+)\(([^`]+)\)`", PROSE)
     calls = [(name, listed) for name, listed in calls if name.split(".")[0] in dwr.__all__]
-    calls.remove(("solution", "t=None"))  # Result's
+    calls.remove(("solution", "t=None, field=None"))  # Result's
     assert len(calls) > 20
     for name, listed in calls:
         true = inspect.signature(reduce(getattr, name.split("."), dwr)).parameters
@@ -34,7 +34,7 @@ def test_the_signatures_are_true():
         assert all(default in ("", repr(true[key].default)) for key, _, default in given), name
 
 
-@pytest.mark.parametrize(("page", "ranks"), [("api.md", 1), ("own-equations.md", 2)])
+@pytest.mark.parametrize(("page", "ranks"), [("api.md", 1), ("own-equations.md", 2), ("systems.md", 1)])
 def test_the_examples_run(page, ranks, mpirun, tmp_path):
     examples = EXAMPLE.findall((DOCS / page).read_text(encoding="utf-8"))
     assert any("assert" in example for example in examples)

@@ -54,4 +54,6 @@ def test_the_readmes_example(tmp_path, monkeypatch):
     k = np.arange(1, 99, 2) * np.pi / 2
     series = 100 * (1 - (2 / k * np.sin(k / 2) * np.exp(-0.1 * k**2)).sum())
     assert names["result"].status == "converged"
-    assert abs(names["result"].value - series) < 0.01
+    middle = names["result"].goals[1]
+    assert abs(middle.value - series) <= middle.bound <= 0.01
+    assert f"{series:.4f}" in (ROOT / "README.md").read_text("utf-8")

@@ -42,6 +42,11 @@ assert Path("results/clay_liner/report.html").exists()
 assert result.status == "converged" and abs(exact - result.value) < 1e-6
 assert abs(result.estimate / (exact - result.value) - 1) < 0.1
 """,
+    "7_melting": """
+assert result.status == "converged" and abs(result.value + 3222128.701) <= result.goals[0].bound
+assert abs(balance.residual) < 1e-4 * balance.stored and 0 < reached.value < 3600
+assert abs(result.value) > 2 * abs(without.value)
+""",
 }
 EXECUTE = """
     import nbclient, nbformat

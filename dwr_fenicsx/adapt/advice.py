@@ -3,25 +3,32 @@
 from dwr_fenicsx.adapt import trust
 from dwr_fenicsx.history import History, Loop
 from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 _LARGE = {1: 500_000, 2: 500_000, 3: 50_000}
 """By dimension, the unknowns from which a run keeps its user waiting."""
 
 
-def advise(model: Model, history: History) -> None:
+def advise(grid: SolverGrid, history: History) -> None:
     """Add each remark that applies to the history's notes, once."""
     if not history.loops:
         return
+    model = grid.model
     notes = _higher_order(model, history.loops)
-    goal = model.goal
-    if goal.type == "point" and not model.stationary and goal.at is None and goal.window is None:
+    timeless = (goal for goal in model.problem.goals if goal.at is None and goal.window is None)
+    if not model.stationary and any(goal.type == "point" for goal in timeless):
         notes.append("the point value is averaged over time; goal.at asks for one instant")
-    if model.case.discretisation.dual == "cG" and not model.dual_scheme.continuous:
-        notes.append("the dual is dG: cG(1) cannot start from a flux or from one instant")
-    if model.gave_up_iterating:
+    if model.case.discretisation.dual == "cG" and not grid.dual_scheme.continuous:
+        cause = "cannot start from a flux or from one instant"
+        if grid.goals.quantities[0].allows_continuous_dual:
+            cause = "is for one goal of a linear scalar equation"
+        notes.append(f"the dual is dG: cG(1) {cause}")
+    if grid.precision.gave_up_iterating:
         notes.append("an iterative solver failed, so systems were factorised instead")
     if history.status != "running":
-        notes += _caveats(model, history.loops)
+        notes += _caveats(
+            history.loops, any(own.is_smooth and not own.is_norm for own in grid.goals.quantities)
+        )
     history.notes.extend(note for note in notes if note not in history.notes)
 
 
@@ -40,10 +47,10 @@ def _higher_order(model: Model, loops: list[Loop]) -> list[str]:
     return [f"higher order would be much faster: try [discretisation] {', '.join(keys)}"]
 
 
-def _caveats(model: Model, loops: list[Loop]) -> list[str]:
+def _caveats(loops: list[Loop], over_cells: bool) -> list[str]:
     """On the last loop's estimate."""
     last = loops[-1]
-    if last.indicated == 0 and model.goal.type in ("integral", "mean"):
+    if last.indicated == 0 and over_cells:
         return ["the estimate is exactly zero: on this grid, the goal or its data may be unseen"]
     if not trust.is_resolved(last):
         cure = "try higher degrees, more slabs or more time"

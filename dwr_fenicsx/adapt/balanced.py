@@ -16,7 +16,7 @@ from dwr_fenicsx.adapt import grading
 from dwr_fenicsx.adapt.estimate import CANCELLATION, Estimate
 from dwr_fenicsx.adapt.marks import CellMarks, Marks
 from dwr_fenicsx.grid.slab import runs_of
-from dwr_fenicsx.solve.model import SolverGrid
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 LEAST_GROWTH, MOST_GROWTH = 1.6, 4.0
 SHARING = 1.15
@@ -47,9 +47,9 @@ class Forecast:
     def __init__(self, grid: SolverGrid, estimate: Estimate, coarsen: bool) -> None:
         model, dimension = grid.model, grid.domain.dimension
         p, r = model.low.degree, model.low.modes - 1
-        self.felt = felt = sum(map(model.felt, grid.slabs))
+        self.felt = felt = len(grid.felt())
         # An error norm's indicators are shares of its square.
-        self._power = 2 if model.goal.type == "l2_error" else 1
+        self._power = 2 if grid.goals.is_norm else 1
         self.space_rate = (2 * p + 2 if self._power == 2 else p + max(p - 1, 1)) / dimension
         self._time_rate = 2 * r + 2 if self._power == 2 else min(2 * r + 1, r + 2)
         self.fewest, self._most = (-dimension if coarsen else 0), 2 * dimension
@@ -72,9 +72,9 @@ class Forecast:
 
     def sizes(self, number: int) -> np.ndarray:
         """The indicators of a slab's cells, as shares of the whole error."""
-        arrays = self._slabs[number].arrays
-        sizes = self._weight * np.abs(arrays["indicators"])
-        return sizes + self._gap.weights[number] * arrays["roughness"] if self._gap else sizes
+        slab, gap = self._slabs[number], self._gap
+        sizes = self._weight * np.abs(slab.indicators)
+        return sizes + gap.weights[number] * slab.roughness[gap.field] if gap else sizes
 
     def singular_instants(self, splits: np.ndarray) -> np.ndarray:
         """Among the slabs that are to be halved, as ``grading.towards_instants`` gives them."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from dwr_fenicsx.adapt.resolution import RESOLVED, Resolution, resolution
 from dwr_fenicsx.errors import RunError
-from dwr_fenicsx.solve.goals import goal_value
-from dwr_fenicsx.solve.model import SolverGrid
+from dwr_fenicsx.grid.slab import SlabErrors
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 CANCELLATION = 0.1
 """A sum of indicators is trusted down to this share of the sum of their sizes."""
@@ -19,7 +19,7 @@ class Estimate:
 
     ``bound`` is the same sum, with no part cancelling another; the error bar builds on it.
     ``error`` is the true one, where the exact solution is given. ``by_slab`` holds each slab's time
-    indicator.
+    indicator. Of several goals, it is that of their weighted sum.
     """
 
     value: float
@@ -57,33 +57,37 @@ class Estimate:
 
 def summarise(grid: SolverGrid) -> Estimate:
     """Collective."""
-    names = ("time", "space", "data", "pace", "spread", "unsigned", "peak", "dofs")
-    goal, sums = goal_value(grid), grid.summed(names)
-    if not all(np.isfinite(column).all() for column in sums.values()):
+    assert grid.target is not None
+    totals, weights = grid.target.totals, np.array(grid.target.weights)
+    table = grid.summed(lambda slab: slab.errors)
+    if not np.isfinite(table).all():
         raise RunError("the error estimate is not finite: the solution may have overflowed")
-    time, space, data = (float(sums[name].sum()) for name in ("time", "space", "data"))
-    by_slab = np.abs(sums["time"]) + np.abs(sums["pace"])
+    errors = dict(zip(SlabErrors._fields, table.T, strict=True))
+    time, space, data, _, unsigned, _, peak = table.sum(axis=0).tolist()
+    by_slab, spread = np.abs(errors["time"]) + np.abs(errors["pace"]), errors["spread"]
     # Among few slabs or cells, what cancels does so by chance.
     in_time = max(abs(time), max(len(by_slab) ** -0.5, CANCELLATION) * by_slab.sum())
-    in_data = abs(data) + abs(goal.doubt)
+    in_data = abs(data) + np.abs(weights * [own.doubt for own in totals]).sum()
     trusted = np.clip(2 / np.sqrt([slab.cells for slab in grid.slabs]), CANCELLATION, 1)
-    bound = in_time + in_data + max(abs(space) + sums["unsigned"].sum(), trusted @ sums["spread"])
-    in_time += min(in_data, np.abs(sums["pace"]).sum())
-    if grid.model.goal.type == "l2_error":
-        bound = max(goal.value, bound) if grid.model.needs_reference else goal.value
+    bound = in_time + in_data + max(abs(space) + unsigned, trusted @ spread)
+    in_time += min(in_data, np.abs(errors["pace"]).sum())
+    value = float(weights @ [own.value for own in totals])
+    if grid.goals.is_norm:
+        bound = value if grid.goals.knows_error else max(value, bound)
+    known = [own.error for own in totals if own.error is not None]
     return Estimate(
-        value=goal.value,
-        error=goal.error,
+        value=value,
+        error=float(weights @ known) if len(known) == len(totals) else None,
         time=time,
         space=space,
         data=data,
         bound=float(bound),
         time_bound=float(in_time),
-        dofs=round(sums["dofs"].sum()),
-        size=goal.size,
-        magnitude=goal.magnitude,
+        dofs=round(grid.dofs().sum()),
+        size=float(np.abs(weights) @ [own.size for own in totals]),
+        magnitude=float(np.abs(weights) @ [own.magnitude for own in totals]),
         by_slab=by_slab,
-        spread_by_slab=sums["spread"],
-        peak=float(sums["peak"].sum() + by_slab.max()),
+        spread_by_slab=spread,
+        peak=float(peak + by_slab.max()),
         resolution=resolution(grid),
     )

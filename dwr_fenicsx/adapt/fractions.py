@@ -9,7 +9,7 @@ from dwr_fenicsx.adapt.marks import CellMarks, Marks
 from dwr_fenicsx.grid.remesh import remesh
 from dwr_fenicsx.grid.slab import Slab, runs_of
 from dwr_fenicsx.problem.settings import Adapt
-from dwr_fenicsx.solve.model import SolverGrid
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 SHARING = 1.0
 """Neighbours share a mesh while the others' marks add at most this many times each one's own.
@@ -22,7 +22,7 @@ CLOSURE = 8
 
 def mark_uniformly(grid: SolverGrid) -> Marks:
     """Halve every edge and every slab that the goal can feel."""
-    felt = [slab for slab in grid.slabs if grid.model.felt(slab)]
+    felt = grid.felt()
     marks, first = Marks((np.arange(len(grid.slabs)) < len(felt)) * 1), 0
     for run in runs_of(felt):
         if part := run[0].mesh.part:
@@ -34,7 +34,7 @@ def mark_uniformly(grid: SolverGrid) -> Marks:
 
 def mark_fractions(grid: SolverGrid, estimate: Estimate) -> Marks:
     """Halve the worst slabs, and on each slab refine the worst cells. Collective."""
-    settings, felt = grid.case.adapt, sum(map(grid.model.felt, grid.slabs))
+    settings, felt = grid.case.adapt, len(grid.felt())
     splits = np.zeros(len(grid.slabs), dtype=int)
     if settings.time_fraction > 0 and not grid.model.stationary:
         worst = np.argsort(-(estimate.by_slab + estimate.spread_by_slab)[:felt], kind="stable")
@@ -44,7 +44,7 @@ def mark_fractions(grid: SolverGrid, estimate: Estimate) -> Marks:
         if not grid.owns(slab):
             continue
         sizes, fraction = (
-            np.abs(slab.arrays["indicators"]),
+            np.abs(slab.indicators),
             settings.space_fractions[splits[number]],
         )
         halvings = choose_cells(grid.group, sizes, fraction, settings) * grid.domain.dimension

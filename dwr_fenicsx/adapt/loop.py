@@ -1,5 +1,6 @@
 """The adaptive loop."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,74 +9,106 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.adapt import stopping, trust
+from dwr_fenicsx.adapt import numbers, stopping, trust
 from dwr_fenicsx.adapt.advice import advise
 from dwr_fenicsx.adapt.balanced import Aim
 from dwr_fenicsx.adapt.estimate import Estimate
 from dwr_fenicsx.adapt.steps import choose_marks, estimate, refine, solve_dual, solve_primal
+from dwr_fenicsx.errors import RunError
 from dwr_fenicsx.history import History, Loop, SlabSummary
-from dwr_fenicsx.solve.model import SolverGrid
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 _SLOW = 0.35
 """On four times the cells, a smooth error falls to a quarter or less; a singular one does not."""
 _ALWAYS_CHECKED = 20_000
 """The unknowns up to which a loop checks its resolution, even if the one before has passed."""
+_COMPLAINTS = 3
+"""A coefficient that is out of its range in so many loops in a row is no artefact of the grid."""
 
 
 def iterate(
     grid: SolverGrid, history: History, started: float, on_pause: Callable[[], bool] = lambda: True
 ) -> Iterator[Loop]:
-    """Yield each loop while its grid is still solved; ``history`` follows along. Collective.
+    """Yield each loop while its grid is still solved. Collective.
 
-    When ``grid.pause`` has ended a sweep early, ``on_pause`` is called on all ranks. It returns
-    whether to go on, and otherwise sets the status. A grid that is already the last loop's, as a
-    resumed one may be, is solved and judged again.
+    Args:
+        grid: If it is already the last loop's, as a resumed one may be, it is judged again.
+        history: Follows along.
+        started: What ``time.perf_counter`` said when the run began.
+        on_pause: Called on all ranks when ``grid.pause`` has ended a sweep early. It returns
+            whether to go on, and otherwise sets the status.
     """
     yield from _loops(grid, history, started, on_pause)
     last = history.loops[-1] if history.loops else None
     if last and last.tolerance is not None and not last.confirmed:
-        history.loops[-1] = replace(last, bound=np.nan)
-    advise(grid.model, history)
+        goals = tuple(own if own.confirmed else replace(own, bound=np.nan) for own in last.goals)
+        history.loops[-1] = replace(last, bound=np.nan, goals=goals)
+    advise(grid, history)
 
 
 def _loops(
     grid: SolverGrid, history: History, started: float, on_pause: Callable[[], bool]
 ) -> Iterator[Loop]:
+    complaints = 0
     while True:
         earlier = history.loops[: len(history.loops) - grid.recorded]
-        grid.model.checks_resolution = not trust.knows_error(grid.model) and (
+        grid.checks_resolution = not grid.goals.knows_error and (
             not earlier or earlier[-1].dofs < _ALWAYS_CHECKED or not trust.is_resolved(earlier[-1])
         )
         if grid.comm.allreduce(grid.pause(), MPI.LOR) and not on_pause():
             return
-        for sweep in (solve_primal, solve_dual):
-            while not sweep(grid):
-                if not on_pause():
-                    return
-        found = estimate(grid)
-        loop = _record(grid, found, history, started)
-        history.status, history.reason = stopping.verdict(grid.case.adapt, found, history.loops)
-        advise(grid.model, history)
-        yield loop
-        if history.status != "running" or not adapt(grid, found, history):
+        if (found := _solved(grid, on_pause)) is None:
+            return
+        judged = _record(grid, found, history, started)
+        status, reason = stopping.verdict(judged.settings, judged.magnitude, judged.series)
+        complaint = min(grid.comm.allreduce(sorted(grid.complaints)[:1]), default=None)
+        complaints = complaints + 1 if complaint and trust.is_resolved(judged.loop) else 0
+        if complaint and (
+            status == "converged" or complaints >= _COMPLAINTS or len(earlier) > 2 * _COMPLAINTS
+        ):
+            raise RunError(complaint.text)
+        history.status, history.reason = status, reason
+        history.notes += [complaint.text] if complaint and status != "running" else []
+        advise(grid, history)
+        yield history.loops[-1]
+        if history.status != "running" or not adapt(grid, found, judged, history):
             return
 
 
-def adapt(grid: SolverGrid, found: Estimate, history: History) -> bool:
+def _solved(grid: SolverGrid, on_pause: Callable[[], bool]) -> Estimate | None:
+    try:
+        for sweep in (solve_primal, solve_dual):
+            while not sweep(grid):
+                if not on_pause():
+                    return None
+        return estimate(grid)
+    except RunError as error:
+        if grid.complaints:  # then that is the cause
+            raise RunError(f"{min(grid.complaints).text}; then {error}") from None
+        raise
+
+
+def adapt(grid: SolverGrid, found: Estimate, judged: numbers.Judged, history: History) -> bool:
     """Go on to the next grid, unless it would be too large. Collective."""
-    settings, loops = grid.case.adapt, history.loops
-    marks = choose_marks(grid, found, _aim(grid, loops))
-    if not refine(grid, marks, settings.max_dofs):
-        history.status = "limit"
-        history.reason = f"the next grid would pass adapt.max_dofs = {settings.max_dofs:,.0f}"
+    assert grid.target is not None
+    pairs = zip(judged.loop.goals, grid.target.totals, strict=True)
+    precision = min(
+        min(own.tolerance or np.inf, own.indicated) / total.magnitude if total.magnitude else 0.0
+        for own, total in pairs
+    )
+    limit = grid.case.adapt.max_dofs
+    if not refine(grid, choose_marks(grid, found, _aim(grid, judged.series)), limit):
+        history.status, history.reason = (
+            "limit",
+            f"the next grid would pass adapt.max_dofs = {limit:,.0f}",
+        )
         return False
-    precision = min(loops[-1].tolerance or np.inf, found.bound) / (found.magnitude or np.inf)
-    grid.model.solver_tolerance = float(np.clip(1e-5 * precision, 1e-13, 1e-8))
+    grid.precision.tolerance = float(np.clip(1e-5 * precision, 1e-13, 1e-8))
     return True
 
 
 def _aim(grid: SolverGrid, loops: list[Loop]) -> Aim:
-    knows_error, last = trust.knows_error(grid.model), loops[-1]
+    knows_error, last = grid.goals.knows_error, loops[-1]
     # Merging cells on the word of an estimate that has stalled could go round in circles.
     falling = len(loops) > 1 and last.indicated < 0.8 * min(own.indicated for own in loops[:-1])
     rate = trust.rate(loops[-2], last) if len(loops) > 1 else 0.0
@@ -92,10 +125,11 @@ def _aim(grid: SolverGrid, loops: list[Loop]) -> Aim:
     )
 
 
-def _record(grid: SolverGrid, found: Estimate, history: History, started: float) -> Loop:
-    is_norm = grid.model.goal.type == "l2_error"
+def _record(grid: SolverGrid, found: Estimate, history: History, started: float) -> numbers.Judged:
     seconds, phases = grid.comm.bcast((time.perf_counter() - started, grid.seconds))
-    earlier = history.loops.pop() if grid.recorded else None
+    if grid.recorded:
+        earlier = history.loops.pop()
+        seconds, phases = earlier.seconds, earlier.phases
     del history.grids[len(history.loops) :]
     loop = Loop(
         loop=len(history.loops) + 1,
@@ -110,9 +144,9 @@ def _record(grid: SolverGrid, found: Estimate, history: History, started: float)
         estimate_data=found.data,
         bound=found.bound,
         tolerance=None,
-        corrected=None if is_norm else found.value + found.total,
-        error=found.error,
-        effectivity=found.effectivity,
+        corrected=None,
+        error=None,
+        effectivity=None,
         seconds=seconds,
         ranks_per_slab=grid.layout.size,
         phases=dict(phases),
@@ -120,15 +154,12 @@ def _record(grid: SolverGrid, found: Estimate, history: History, started: float)
         peak=found.peak,
         gap=found.resolution.gap if found.resolution else None,
     )
-    if not trust.knows_error(grid.model):
-        bar = trust.error_bar([*history.loops, loop], trust.Limits.of(grid.model, found.magnitude))
-        loop = replace(loop, bound=bar.bound, confirmed=bar.confirmed)
-    first = (history.loops or [loop])[0]
-    loop = replace(loop, tolerance=stopping.tolerance(grid.case.adapt, found.size, first.bound))
-    if earlier is not None:
-        loop = replace(loop, seconds=earlier.seconds, phases=earlier.phases)
+    judged = numbers.judge(grid, history.loops, loop)
     grid.seconds.clear()
     grid.recorded = True
-    history.loops.append(loop)
+    never = any(own.nearest == judged.loop.value for own in judged.loop.goals)
+    history.loops.append(
+        replace(judged.loop, value=math.nan, corrected=None) if never else judged.loop
+    )
     history.grids.append([SlabSummary(slab.start, slab.end, slab.cells) for slab in grid.slabs])
-    return loop
+    return judged

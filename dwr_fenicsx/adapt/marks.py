@@ -9,7 +9,7 @@ from dwr_fenicsx.adapt.grading import TIME_LEVELS
 from dwr_fenicsx.grid.mesh import Mesh, balanced
 from dwr_fenicsx.grid.remesh import remesh
 from dwr_fenicsx.grid.slab import Slab
-from dwr_fenicsx.solve.model import SolverGrid
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 SHORTEST_SLAB = 1e-10
 """As a share of the time interval."""
@@ -64,15 +64,14 @@ def refined_slabs(grid: SolverGrid, marks: Marks) -> list[Slab]:
         times = [slab.start, *(slab.start + slab.length * edges[1:-1]), slab.end]
         for start, end, share in zip(times, times[1:], np.diff(edges), strict=False):
             slabs.append(grid.slab(start, end, slab.length * share, mesh))
-        if len(edges) == 2 and mesh is slab.mesh:
-            kept = slab.arrays.keys() & {"moments", "boundary"}
-            slabs[-1].arrays.update({name: slab.arrays[name] for name in kept})
+        if len(edges) == 2 and mesh is slab.mesh and slab.has(Slab.moments):
+            slabs[-1].moments, slabs[-1].boundary = slab.moments, slab.boundary
     return slabs
 
 
 def _cuts(grid: SolverGrid, marks: Marks) -> list[np.ndarray]:
     """Each slab's cuts in [0, 1]. Up to the window's end, neighbours differ at most 2:1."""
-    felt = sum(map(grid.model.felt, grid.slabs))
+    felt = len(grid.felt())
     start, end = grid.model.problem.interval
     shortest = max(SHORTEST_SLAB * (end - start), 1e3 * np.spacing(abs(start) + abs(end)))
     parent, share = np.arange(felt), np.ones(felt)

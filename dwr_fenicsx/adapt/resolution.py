@@ -4,6 +4,7 @@ On a grid that is far too coarse, the primal and the dual are both blind, and th
 for no good reason. The solution in the richer space tells: it then lies far from the primal, or
 itself loses much in its jumps from slab to slab. Both are weighted by the size of the dual, and
 measured against the range of the solution, so that neither units nor a background level count.
+In a system each field is judged by itself, and the worst one decides.
 """
 
 from dataclasses import dataclass
@@ -12,88 +13,136 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dwr_fenicsx.goals.collection import Goals
+from dwr_fenicsx.goals.quantity import step_to_reference
 from dwr_fenicsx.grid.legendre import ends
-from dwr_fenicsx.grid.slab import Slab
-from dwr_fenicsx.solve.model import SolverGrid
-from dwr_fenicsx.solve.operators import Operators
-from dwr_fenicsx.solve.thresholds import jumps_with_u
+from dwr_fenicsx.grid.slab import Slab, SlabGap
+from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
+from dwr_fenicsx.sweeps.start import at_end, initial_values
+from dwr_fenicsx.symbolic.graph import ZERO
 
 RESOLVED = 0.05
 """The largest gap of a grid that resolves the solution. Measured: see docs/method.md."""
 _ROUNDING = 1e-7
 """A range below this share of the solution's size is taken for noise."""
+_NOISE = 1e-13
+"""So is a field below this share of the largest."""
 
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
     """The ``gap`` as a share of the range, and where shorter slabs and smaller cells close it.
 
-    The slabs' array "roughness", times ``weights``, adds up with ``by_slab`` to 1.
+    The slabs' roughness in the row ``field``, times ``weights``, adds up with ``by_slab`` to 1.
     """
 
     gap: float
     by_slab: np.ndarray
     weights: np.ndarray
+    field: int = 0
 
 
-def measure_slab(ops: Operators, slab: Slab, before: np.ndarray | None) -> None:
-    """Keep a slab's evidence. ``before`` is the reference just before it. Collective."""
-    model, space, comm = ops.model, ops.high, ops.live.comm
-    reference, modes = slab.arrays["reference"], model.low.modes
-    at_ends = ends(len(reference)) @ reference
-    if jumps_with_u(model.integrand):  # the dual is zero wherever the level is not yet reached
-        total, count = comm.allreduce(np.array([reference[0].sum(), space.size]))
-        weight = _squared_norms(ops, reference[:1] - total / count) ** 2
-    elif model.goal.type == "l2_error":  # its dual is large just where the gap is
-        weight = np.ones(ops.live.count)
-    else:
-        weight = _squared_norms(ops, slab.arrays["dual"])
-    weight = np.sqrt(weight) * ops.live.cells.measures
-    gap = reference.copy()
-    gap[:modes] -= ops.raised(slab.arrays["primal"], model.low)
-    rough = reference - ops.raised(ops.interpolation(space, ops.low)(reference), model.low)
-    slab.arrays["roughness"] = weight * _squared_norms(ops, rough)
-    sums = {
-        "weight": weight.sum(),
-        "gap": weight @ _squared_norms(ops, gap),
-        "roughness": slab.arrays["roughness"].sum(),
-        "top mode": weight @ _squared_norms(ops, reference[modes:]),
-    }
-    if before is not None:  # diffusion would have damped the jump anyway, but a flow carries it
-        sums["loss"] = weight @ _squared_norms(ops, at_ends[:1] - before)
-        at_ends = np.vstack([at_ends, before])
-    for name, values in (("highest", at_ends), ("lowest", -at_ends)):
-        sums[name] = comm.allreduce(values.max(initial=-np.inf), MPI.MAX) * (comm.rank == 0)
-    slab.sums.update({name: float(value) for name, value in sums.items()})
+def _judged_fields(model: Model) -> list[range]:
+    """Their components. A pressure is left out: where it is zero, it is all error."""
+    fields = [own.components for own in model.problem.unknowns]
+    return [
+        own for own in fields if not model.residual.components[own[0]].terms.is_constraint
+    ] or fields
 
 
-def _squared_norms(ops: Operators, modes: np.ndarray) -> np.ndarray:
-    """The mean square on each cell of the slab, of a function in the richer space."""
-    local = ops.high.on_cells(modes)
-    return np.einsum("mcb,mcb->c", local @ ops.high.basis.mass, local).clip(min=0)
+def measure_slab(spaces: Spaces, goals: Goals, slab: Slab, previous: Slab | None) -> None:
+    """Keep a slab's evidence.
+
+    ``previous`` is the one before it, if that has its mesh. Collective.
+    """
+    model, space, comm, reference = spaces.model, spaces.high, spaces.live.comm, slab.reference
+    step, rough = (
+        step_to_reference(spaces, slab),
+        reference - spaces.raised(spaces.lowered(reference)),
+    )
+    at_ends, before = ends(len(reference)) @ reference, _reference_before(spaces, slab, previous)
+    gaps, roughness = [], []
+    for field in _judged_fields(model):
+
+        def squares(modes: np.ndarray, field: range = field) -> np.ndarray:
+            """The mean square on each cell of the slab."""
+            each = ((space.on_cells(modes, i), space.basis.parts[i].mass) for i in field)
+            return np.sum(
+                [np.einsum("mcb,mcb->c", own @ mass, own) for own, mass in each], axis=0
+            ).clip(min=0)
+
+        own = (space.component >= field.start) & (space.component < field.stop)
+        if goals.hides_from_dual:
+            total, count = comm.allreduce(np.array([reference[0, own].sum(), own.sum()]))
+            weight = squares(reference[:1] - total / count)
+        elif goals.is_norm:  # its dual is large just where the gap is
+            weight = np.ones(spaces.live.count)
+        else:
+            weight = np.sqrt(squares(slab.dual))
+        weight, seen, loss = weight * spaces.live.cells.measures, at_ends[:, own], 0.0
+        roughness.append(weight * squares(rough))
+        terms = [model.residual.components[i].terms for i in field]
+        # Diffusion would have damped the jump anyway, but a flow carries it.
+        if before is not None and any(each.convects and each.storage is not ZERO for each in terms):
+            loss, seen = weight @ squares(at_ends[:1] - before), np.vstack([seen, before[:, own]])
+        extremes = [
+            comm.allreduce(x.max(initial=-np.inf), MPI.MAX) * (comm.rank == 0)
+            for x in (seen, -seen)
+        ]
+        sums = (
+            weight.sum(),
+            weight @ squares(step),
+            roughness[-1].sum(),
+            weight @ squares(reference[model.low.modes :]),
+        )
+        gaps.append(SlabGap(*map(float, (*sums, loss, *extremes))))
+    slab.gaps, slab.roughness = tuple(gaps), np.array(roughness)
+
+
+def _reference_before(spaces: Spaces, slab: Slab, previous: Slab | None) -> np.ndarray | None:
+    if spaces.model.stationary or not spaces.model.residual.convects:
+        return None
+    if previous is not None:
+        return at_end(previous.reference)
+    if slab.has(Slab.entry_reference):
+        return slab.entry_reference
+    values = initial_values(spaces, spaces.model.high)
+    return np.where(np.isnan(values), ends(len(slab.reference))[:1] @ slab.reference, values)
 
 
 def resolution(grid: SolverGrid) -> Resolution | None:
     """None if the last sweep did not look. Collective."""
-    if not grid.model.checks_resolution:
+    if not grid.checks_resolution:
         return None
-    felt = [slab for slab in grid.slabs if grid.model.felt(slab)]
-    names = ("weight", "gap", "roughness", "top mode", "loss", "highest", "lowest")
-    weight, gap, roughness, top, loss, highest, lowest = (
-        column[: len(felt)] for column in grid.summed(names).values()
+    lengths, nothing = (
+        np.array([slab.length for slab in grid.felt()]),
+        [SlabGap()] * len(_judged_fields(grid.model)),
     )
-    lengths = np.array([slab.length for slab in felt])
-    highest, lowest = np.maximum.accumulate(highest), -np.maximum.accumulate(lowest)
+    by_field = grid.summed(lambda slab: slab.gaps or nothing)[: len(lengths)].transpose(1, 2, 0)
+    sizes = np.abs(by_field[:, -2:]).max(axis=(1, 2))
+    found = [
+        _of_field(i, own, lengths)
+        for i, own in enumerate(by_field)
+        if sizes[i] >= _NOISE * sizes.max()
+    ]
+    return max(found, key=lambda own: own.gap)
+
+
+def _of_field(field: int, table: np.ndarray, lengths: np.ndarray) -> Resolution:
+    weight, gap, roughness, top, loss, highest, minus_lowest = table
+    highest, lowest = np.maximum.accumulate(highest), -np.maximum.accumulate(minus_lowest)
     ranges = highest - lowest + _ROUNDING * np.maximum(np.abs(highest), np.abs(lowest))
     scale = lengths @ (weight * ranges)
     if not scale > 0:
-        return Resolution(0.0, np.zeros(len(felt)), np.zeros(len(felt)))
+        return Resolution(0.0, np.zeros(len(lengths)), np.zeros(len(lengths)))
     apart = lengths @ np.sqrt(gap * weight) / scale
     lost = loss / (weight.max() * ranges[-1] ** 2)
     # To first order, what each slab's squared errors add to the square of ``apart``.
-    weights = np.divide(lengths / scale, ranges, out=np.zeros(len(felt)), where=ranges > 0)
+    weights = np.divide(lengths / scale, ranges, out=np.zeros(len(lengths)), where=ranges > 0)
     whole = weights @ (roughness + top)
     weights *= apart**2 / whole if whole else 0.0
     squared = apart**2 + lost.sum() or 1.0
     found = float(np.sqrt(apart**2 + lost.sum()))
-    return Resolution(found, (weights * top + lost) / squared, weights / squared)
+    return Resolution(found, (weights * top + lost) / squared, weights / squared, field)

@@ -19,23 +19,29 @@ from dwr_fenicsx.adapt.estimate import Estimate, summarise
 from dwr_fenicsx.adapt.fractions import mark_fractions, mark_uniformly
 from dwr_fenicsx.adapt.indicators import estimate_slabs
 from dwr_fenicsx.adapt.marks import Marks, refined_slabs
-from dwr_fenicsx.adapt.resources import cell_budget, group_size
+from dwr_fenicsx.adapt.numbers import weights
+from dwr_fenicsx.adapt.recovery import Recovery, adopt_with_guess
+from dwr_fenicsx.adapt.resources import group_size
+from dwr_fenicsx.goals.collection import Target
 from dwr_fenicsx.problem.checks import check_case
 from dwr_fenicsx.problem.problem import Case, Problem
-from dwr_fenicsx.solve.dual import sweep_backwards
-from dwr_fenicsx.solve.goals import goal_value
-from dwr_fenicsx.solve.model import Model, SolverGrid
-from dwr_fenicsx.solve.primal import sweep_forwards
+from dwr_fenicsx.sweeps.backward import sweep_backwards
+from dwr_fenicsx.sweeps.first_slabs import first_ends
+from dwr_fenicsx.sweeps.forward import sweep_forwards
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 
 def create_grid(case: Case | Problem, comm: MPI.Comm | None = None) -> SolverGrid:
-    """Check a case, compile its forms, and lay out its first slabs."""
+    """Check a case, compile its forms, and lay out its first slabs.
+
+    Args:
+        case: A problem alone takes the default settings.
+        comm: The ranks that solve it; by default, all.
+    """
     case = case if isinstance(case, Case) else Case(case)
-    comm = MPI.COMM_WORLD if comm is None else comm
     check_case(case)
-    model = Model(case, comm)
-    grid = SolverGrid(model, comm, cell_budget(model))
-    mesh, ends = grid.first_mesh(), model.first_ends()
+    grid = SolverGrid(case, MPI.COMM_WORLD if comm is None else comm)
+    mesh, ends = grid.first_mesh(), first_ends(grid.model, grid.goals)
     # Lengths that differ by rounding alone are made equal, so that the slabs share a factorisation.
     lengths = np.diff(ends)
     _, first, kind = np.unique(np.log(lengths).round(9), return_index=True, return_inverse=True)
@@ -47,21 +53,37 @@ def create_grid(case: Case | Problem, comm: MPI.Comm | None = None) -> SolverGri
 
 
 def solve_primal(grid: SolverGrid) -> bool:
-    """Solve forwards, and evaluate the goal. False if ``grid.pause`` ended the sweep early."""
-    return sweep_forwards(grid)
+    """Solve forwards, and evaluate the goals.
+
+    Where Newton's method fails, the slab is halved or the meshes are refined. If that does not
+    help, it raises RunError.
+
+    Returns:
+        False if ``grid.pause`` ended the sweep early.
+    """
+    recovery = Recovery(grid)
+    while not sweep_forwards(grid):
+        if not recovery.has_helped():
+            return False
+    return True
 
 
 def solve_dual(grid: SolverGrid) -> bool:
-    """Solve backwards, and compute the indicators on the way. False if paused."""
-    if not grid.summed(["dofs"])["dofs"].all():
+    """Solve backwards, and compute the indicators on the way.
+
+    Returns:
+        False if ``grid.pause`` ended the sweep early.
+    """
+    if not grid.dofs().all():
         raise ValueError("solve the primal first")
-    goal = goal_value(grid)
-    grid.solved = sweep_backwards(grid, goal.scale, partial(estimate_slabs, goal))
+    totals = grid.goals.totals(grid, grid.model)
+    target = grid.target = Target(grid.goals, totals, weights(grid, totals))
+    grid.solved = sweep_backwards(grid, target, partial(estimate_slabs, grid, target))
     return grid.solved
 
 
 def estimate(grid: SolverGrid) -> Estimate:
-    """The goal's value and its estimated error."""
+    """The goal's value and its estimated error, once the primal and the dual are solved."""
     if not grid.solved:
         raise ValueError("solve the primal and the dual first")
     return summarise(grid)
@@ -70,7 +92,13 @@ def estimate(grid: SolverGrid) -> Estimate:
 def mark(
     grid: SolverGrid, found: Estimate, target: float | None = None, coarsen: bool | None = None
 ) -> Marks:
-    """Choose what to refine, as the case says. Balanced marking aims ``bound`` at ``target``."""
+    """Choose what to refine, as the case says.
+
+    Args:
+        grid, found: A solved grid, and its estimate.
+        target: What balanced marking aims ``found.bound`` at; by default, it doubles the grid.
+        coarsen: Whether cells may be merged; by default, as the case says.
+    """
     coarsen = grid.case.adapt.coarsen if coarsen is None else coarsen
     return choose_marks(
         grid, found, Aim(target / found.bound if target and found.bound else None, coarsen)
@@ -91,11 +119,19 @@ def choose_marks(grid: SolverGrid, found: Estimate, aim: Aim) -> Marks:
 
 
 def refine(grid: SolverGrid, marks: Marks, max_dofs: float = np.inf) -> bool:
-    """Replace the slabs by refined ones; False, and no change, if they would be too large."""
+    """Replace the slabs by refined ones.
+
+    Args:
+        grid, marks: A solved grid, and what ``mark`` chose on it.
+        max_dofs: The most unknowns that the new grid may have.
+
+    Returns:
+        False, with nothing changed, if it would have more.
+    """
     with grid.timing("refinement"):
-        per_cell = grid.summed(["dofs"])["dofs"].sum() / sum(slab.cells for slab in grid.slabs)
+        per_cell = grid.dofs().sum() / sum(slab.cells for slab in grid.slabs)
         slabs = refined_slabs(grid, marks)
         if per_cell * sum(slab.cells for slab in slabs) > max_dofs:
             return False
-        grid.adopt(slabs, group_size(grid, slabs))
+        adopt_with_guess(grid, slabs)
     return True

@@ -1,7 +1,6 @@
 """When a run is done, and what the next loop should aim at."""
 
 from dwr_fenicsx.adapt import trust
-from dwr_fenicsx.adapt.estimate import Estimate
 from dwr_fenicsx.history import Loop, Status
 from dwr_fenicsx.problem.settings import Adapt
 
@@ -39,8 +38,11 @@ def reduction(loops: list[Loop], knows_error: bool) -> float | None:
     return min(needed, AIM if knows_error else AIM * trust.FALLEN)
 
 
-def verdict(settings: Adapt, found: Estimate, loops: list[Loop]) -> tuple[Status, str]:
-    """The status after the last of ``loops``, and the reason in words."""
+def verdict(settings: Adapt, magnitude: float, loops: list[Loop]) -> tuple[Status, str]:
+    """The status after the last of ``loops``, and the reason in words.
+
+    They describe one number, whose value without cancellation is ``magnitude``.
+    """
     last = loops[-1]
     if last.tolerance is not None and last.confirmed and last.bound <= last.tolerance:
         return "converged", "the tolerance is met"
@@ -50,9 +52,9 @@ def verdict(settings: Adapt, found: Estimate, loops: list[Loop]) -> tuple[Status
     if settings.loops is None and last.loop >= settings.max_loops:
         return "limit", f"adapt.max_loops = {settings.max_loops} is reached"
     if last.tolerance is not None and len(loops) > 2:
-        if settings.tolerance is None and _looks_like_zero(found.magnitude, loops):
+        if settings.tolerance is None and _looks_like_zero(magnitude, loops):
             return "limit", "the value cannot be told from zero: give adapt.tolerance"
-        if max(loop.indicated for loop in loops[-2:]) < trust.ROUNDING * found.magnitude:
+        if max(loop.indicated for loop in loops[-2:]) < trust.ROUNDING * magnitude:
             return "limit", "the error is down to rounding, which no refinement lowers"
         if trust.is_resolved(last) and _stalled(loops):
             return "limit", "the error no longer falls: the goal may be infinite, or too singular"

@@ -34,11 +34,6 @@ class ErrorBar:
     confirmed: bool
 
 
-def knows_error(model: Model) -> bool:
-    """Whether the goal is the error itself, measured against an exact solution."""
-    return model.goal.type == "l2_error" and not model.needs_reference
-
-
 @dataclass(frozen=True)
 class Limits:
     """What no loop shows of a problem.
@@ -54,9 +49,9 @@ class Limits:
     few_cells: int = 0
 
     @classmethod
-    def of(cls, model: Model, magnitude: float) -> "Limits":
+    def of(cls, model: Model, is_norm: bool, magnitude: float) -> "Limits":
         seen = 1.0
-        if model.goal.type == "l2_error":  # at a jump, the squared error falls as 1 / degree
+        if is_norm:  # at a jump, the squared error falls as 1 / degree
             in_time = 1.0 if model.stationary else 1 - model.low.modes / model.high.modes
             seen = sqrt(min(1 - model.low.degree / model.high.degree, in_time))
         curved = not all(map(is_plane, features(tuple(model.expressions), True).jumps))

@@ -9,7 +9,7 @@ from dwr_fenicsx.case.keys import MARKING_KEYS
 from dwr_fenicsx.case.toml_text import format_value
 from dwr_fenicsx.problem.boundaries import match_boundaries
 from dwr_fenicsx.problem.checks.records import first_slabs
-from dwr_fenicsx.problem.problem import Case
+from dwr_fenicsx.problem.problem import Case, Problem
 from dwr_fenicsx.problem.values import shown_point
 
 _CELLS = {1: "intervals", 2: "triangles", 3: "tetrahedra"}
@@ -22,9 +22,13 @@ def describe(case: Case) -> str:
         "Mesh": _mesh(case),
         "Time": _time(case),
         "Define": _pairs(case.table["define"]),
-        "Equation": _equation(case),
+        "Tables": _tables(case),
+        "Equation": _equations(case),
         "Boundary": _boundaries(case),
-        "Goal": _goal(case),
+        "Sources": (
+            row for own in case.table.get("source", ()) for row in _pairs(own, joined=True)
+        ),
+        "Goal": _goals(case),
         "Scheme": _scheme(case),
         "Stopping": _stopping(case),
         "Marking": _marking(case),
@@ -54,6 +58,8 @@ def _mesh(case: Case) -> Iterator[str]:
     yield f"{table.get('file') or table['shape']}, {domain.dimension}D: {size}{refined}"
     low, high = domain.points.min(axis=0), domain.points.max(axis=0)
     yield f"from {shown_point(low)} to {shown_point(high)}"
+    if domain.symmetry:
+        yield f"{domain.symmetry} symmetry: x is the radius"
     for noun, groups in (("cell", domain.cell_groups), ("facet", domain.facet_groups)):
         for name, members in groups.items():
             yield f"{noun} group {format_value(name)}: {_count(len(members), noun)}"
@@ -68,15 +74,28 @@ def _time(case: Case) -> Iterator[str]:
         yield f"{time.start:.10g} to {time.end:.10g}, at first in {slabs}"
 
 
-def _equation(case: Case) -> Iterator[str]:
-    table, timed = dict(case.table["equation"]), case.problem.time is not None
-    terms = "density du/dt - div(diffusion grad u)" if timed else "-div(diffusion grad u)"
-    terms += " + velocity . grad u" * ("velocity" in table)
+def _tables(case: Case) -> Iterator[str]:
+    for name, table in case.table.get("table", {}).items():
+        origin = (
+            f"from {table['file']}" if "file" in table else _count(len(table["points"]), "point")
+        )
+        yield f"{name}: {origin}, {table['interpolation']}"
+
+
+def _equations(case: Case) -> Iterator[str]:
+    for name, table in (case.table.get("field") or {"u": case.table["equation"]}).items():
+        yield from _equation(name, dict(table), case.problem.time is not None)
+
+
+def _equation(u: str, table: dict[str, Any], timed: bool) -> Iterator[str]:
+    first = "d storage/dt " if "storage" in table else f"density d{u}/dt "
+    terms = f"{first}- div(diffusion grad {u})" if timed else f"-div(diffusion grad {u})"
+    terms += f" + velocity . grad {u}" * ("velocity" in table)
     if table["reaction"] == 0:
         del table["reaction"]
     if not timed:
-        del table["density"]
-    yield terms + " + reaction u" * ("reaction" in table) + " = source"
+        table.pop("density", None)
+    yield terms + f" + reaction {u}" * ("reaction" in table) + " = source"
     yield from _pairs(table)
     yield from (
         f"{key}: {_DERIVED}" for key in ("source", "initial")[: 1 + timed] if key not in table
@@ -84,25 +103,35 @@ def _equation(case: Case) -> Iterator[str]:
 
 
 def _boundaries(case: Case) -> Iterator[str]:
-    entries = match_boundaries(case.problem)
+    problem = case.problem
     for index, table in enumerate(case.table["boundary"]):
-        place = {key: table[key] for key in ("name", "group", "where") if key in table}
+        place = {key: table[key] for key in ("field", "name", "group", "where") if key in table}
         data = {key: table[key] for key in ("coefficient", "value") if key in table}
-        rest = ["all the rest"] * (not place.keys() - {"name"})
+        rest = ["all the rest"] * (not place.keys() - {"field", "name"})
         where = ", ".join([*_pairs(place), *rest])
         values = ", ".join([*_pairs(data), *[f"value {_DERIVED}"] * ("value" not in data)])
-        part = entries.parts[index]
+        part = match_boundaries(problem, problem.components_of(problem.boundaries[index])[0]).parts[
+            index
+        ]
         whole, cut = (_count(int(np.sum(own)), "facet") for own in (part.whole, part.cut))
         facets = " and ".join(
             [whole] * int(part.whole.any()) + [f"a part of {cut}"] * int(part.cut.any())
         )
         yield f"[{index}] {table['type']} on {facets} ({where}): {values}"
-    if insulated := int(np.sum(entries.insulated)):
-        yield f"insulated on {_count(insulated, 'facet')}"
+    for own in problem.unknowns:
+        if insulated := int(np.sum(match_boundaries(problem, own.first).insulated)):
+            yield f"{own.name}: " * problem.is_system + f"insulated on {_count(insulated, 'facet')}"
 
 
-def _goal(case: Case) -> Iterator[str]:
-    problem, table = case.problem, dict(case.table["goal"])
+def _goals(case: Case) -> Iterator[str]:
+    if not isinstance(tables := case.table["goal"], list):
+        yield from _goal(case.problem, dict(tables))
+        return
+    for index, table in enumerate(tables):
+        yield f"[{index}] {', '.join(_goal(case.problem, dict(table)))}"
+
+
+def _goal(problem: Problem, table: dict[str, Any]) -> Iterator[str]:
     kind = table.pop("type")
     if kind == "l2_error":
         exact = problem.exact is not None and table.pop("reference", None) != "computed"
@@ -120,7 +149,7 @@ def _scheme(case: Case) -> Iterator[str]:
         in_time = {"cG": "cG(1)", "dG": f"dG({chosen.time_degree + 1})", None: "chosen by the goal"}
         dual += f" in space, {in_time['dG' if chosen.time_degree else chosen.dual]} in time"
     yield f"{primal}; {dual}"
-    if "velocity" in case.table["equation"]:
+    if any(own.velocity is not None for own in case.problem.transports.values()):
         yield f"stabilisation = {format_value(chosen.stabilisation)}"
 
 

@@ -6,26 +6,46 @@ from typing import Any
 
 from dwr_fenicsx.case.formula import Formula, parse
 from dwr_fenicsx.case.grammar import canonical
-from dwr_fenicsx.case.table import Reader, list_of
+from dwr_fenicsx.case.table import Reader, label, list_of
 from dwr_fenicsx.case.terms import Term, as_number
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.values import shown
-from dwr_fenicsx.symbolic.symbols import symbols
+from dwr_fenicsx.symbolic.symbols import Symbols, symbols
 
 
 @dataclass(frozen=True)
 class FieldReader:
-    """Reads formulas for one problem. ``cell_names`` maps group numbers to names."""
+    """Reads formulas for one problem. ``cell_names`` maps group numbers to names.
+
+    ``fields`` are the names of a system's.
+    """
 
     names: Mapping[str, Term]
     dimension: int
     stationary: bool
     cell_names: Mapping[str, str]
+    fields: tuple[str, ...] = ()
 
-    def scalar(self, value: Any, allowed: str = "xyzt") -> float | Formula:
-        """A number, or a formula in the ``allowed`` variables."""
+    @property
+    def symbols(self) -> Symbols:
+        if not self.fields:
+            return symbols(self.dimension)
+        return symbols(self.dimension, tuple((name, ()) for name in self.fields))
+
+    def scalar(self, value: Any, allowed: str = "xyztu") -> Any:
+        """A number, or a formula in the ``allowed`` variables as a UFL callable."""
         term = as_number(parse(value, self.names))
-        return term.value if term.is_number else self._formula(value, term, allowed)
+        if term.is_number:
+            return term.value
+        formula = self._formula(value, term, allowed)
+        return formula.of_solution if "u" in term.variables else formula
+
+    def given(self, value: Any) -> Any:
+        """A scalar that does not depend on the solution."""
+        return self.scalar(value, "xyzt")
+
+    def field_name(self, value: Any) -> str:
+        return canonical(label(value))
 
     def vector(self, value: Any) -> Any:
         return list_of(self.scalar, [self.dimension])(value)
@@ -85,7 +105,7 @@ class FieldReader:
         for name in sorted(term.variables):
             if name not in allowed:
                 cause = f"only {', '.join(allowed)} may appear here"
-                cause += "; the equation is linear" if name == "u" and "x" in allowed else ""
+                name = "the solution" if name == "u" and self.fields else name
             elif name in "xyz"[self.dimension :]:
                 cause = f"the mesh is {self.dimension}D"
             elif name == "t" and self.stationary:
@@ -93,7 +113,7 @@ class FieldReader:
             else:
                 continue
             raise InputError(None, f"{shown(value)} depends on {name}, but {cause}")
-        formula, s = Formula(str(value), term, self.dimension), symbols(self.dimension)
+        formula, s = Formula(str(value), term, self.dimension), self.symbols
         try:
             formula(s.x, s.t, s.u)
         except (ArithmeticError, ValueError, TypeError):  # UFL simplifies, and may then find 1/0

@@ -1,6 +1,6 @@
 """Formulas of a case file as UFL callables, and the names in [define]."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 import ufl
 
 from dwr_fenicsx.case.grammar import BUILT_IN, FUNCTION_NAMES, Syntax, canonical
-from dwr_fenicsx.case.terms import OPERATIONS, Term, constant
+from dwr_fenicsx.case.terms import GRADIENTS, OPERATIONS, Term, constant
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.values import naming, shown
 from dwr_fenicsx.symbolic.symbols import Expr, symbols
 
-# u is free to be defined: only a goal's integrand gives it a meaning.
 _TAKEN = {*BUILT_IN, *FUNCTION_NAMES, "and", "or", "not"} - {"u"}
+# Cases that were written before these became functions may define them, as they may u.
+_MAY_BE_DEFINED = {*GRADIENTS, "log10"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +53,12 @@ class Formula:
                 return x["xyz".index(term.op)]
             case "t" | "u":
                 return ufl.as_ufl(t if term.op == "t" else u)
+            case "field":
+                return u[term.source]
+            case "table":
+                return ufl.as_ufl(term.source(args[0]))
+            case "grad_x" | "grad_y" | "grad_z":
+                args = [symbols(self.dimension).anchored(args[0])]
             case "floor":
                 return symbols(self.dimension).floor(args[0])
         return ufl.as_ufl(OPERATIONS[term.op].on_ufl(*args))
@@ -68,17 +75,44 @@ def parse(value: Any, names: Mapping[str, Term]) -> Term:
     return constant(value)
 
 
-def define(table: Mapping[str, Any]) -> dict[str, Term]:
-    """Every name that formulas may use: the built-in ones, and those of [define]."""
+def given_names(fields: Sequence[str], tables: Mapping[str, Any]) -> dict[str, Term]:
+    """The built-in names, with a system's fields in the place of u, and the tables."""
+    names = {name: term for name, term in BUILT_IN.items() if name != "u" or not fields}
+    terms = [
+        ("field", name, Term("field", variables=frozenset("u"), source=canonical(name)))
+        for name in fields
+    ]
+    for home, written, term in terms + [
+        ("table", name, Term("table", source=own)) for name, own in tables.items()
+    ]:
+        with naming(f"{home}.{written}"):
+            _check_name(canonical(written), {*_TAKEN, *names})
+        names[canonical(written)] = term
+    return names
+
+
+def _check_name(name: str, taken: Collection[str]) -> None:
+    if not name.isidentifier():
+        raise InputError(None, "a name is made of letters, digits and _")
+    if name in taken:
+        kind = (
+            "is a function"
+            if name in FUNCTION_NAMES
+            else "names a field, a table, a coordinate or a number"
+        )
+        raise InputError(None, f"this name already has a meaning, as it {kind}; choose another")
+
+
+def define(table: Mapping[str, Any], given: Mapping[str, Term] = BUILT_IN) -> dict[str, Term]:
+    """Every name that formulas may use: the ``given`` ones, and those of [define]."""
+    taken = (_TAKEN - _MAY_BE_DEFINED) | {name for name, term in given.items() if term.op != "u"}
     values: dict[str, Any] = {}
     uses: dict[str, set[str]] = {}
     for written, value in table.items():
         name = canonical(written)
         with naming(f"define.{written}"):
-            if not name.isidentifier():
-                raise InputError(None, "a name is made of letters, digits and _")
-            if name in _TAKEN or name in values:
-                raise InputError(None, "this name already has a meaning; choose another")
+            _check_name(name, taken)
+            taken.add(name)
             values[name] = Syntax(value) if isinstance(value, str) else value
             uses[name] = values[name].names if isinstance(value, str) else set()
     graph = {name: sorted(used & values.keys()) for name, used in uses.items()}
@@ -88,7 +122,7 @@ def define(table: Mapping[str, Any]) -> dict[str, Term]:
         cycle = error.args[1][::-1]
         path = shown(" -> ".join(cycle)).strip('"')
         raise InputError(f"define.{cycle[0]}", f"the names form a cycle: {path}") from None
-    names = dict(BUILT_IN)
+    names = dict(given)
     for name in order:
         with naming(f"define.{name}"):
             value = values[name]

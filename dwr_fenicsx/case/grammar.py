@@ -39,7 +39,7 @@ _HINTS = {
     r"^[^(]*\d,\d": "the decimal mark is a point",
     r"\bx *\[": "the coordinates are x, y and z",
 }
-_ELSEWHERE = {"e": "exp(1)", "ln": "log", "log10": "log(a)/log(10)", "pow": "a**b", "π": "pi"}
+_ELSEWHERE = {"e": "exp(1)", "ln": "log", "pow": "a**b", "π": "pi"}
 _TOO_DEEP = f"it nests more than {MAX_DEPTH} deep, or chains too many terms"
 
 
@@ -117,6 +117,12 @@ class Syntax:
                 tests = zip(node.ops, sides, sides[1:], strict=False)
                 return _joined("and", [combine(_COMPARISONS[type(op)], a, b) for op, a, b in tests])
             case ast.Call(func=ast.Name() as function, keywords=[]):
+                if (table := names.get(_name(function))) and table.op == "table" and not table.args:
+                    if len(node.args) != 1:
+                        raise InputError(
+                            None, f"{_name(function)} takes 1 argument, not {len(node.args)}"
+                        )
+                    return combine("table", inner(node.args[0]), source=table.source)
                 op = _function(_name(function), len(node.args))
                 args = [inner(arg) for arg in node.args]
                 return _joined(op, args) if op in ("min", "max") else combine(op, *args)
@@ -132,11 +138,13 @@ def _hint(name: str, known: Sequence[str]) -> str:
 
 
 def _look_up(name: str, names: Mapping[str, Term]) -> Term:
-    if name in names:
+    if name in names and (names[name].op != "table" or names[name].args):
         return names[name]
-    if name in FUNCTION_NAMES:
+    if name in FUNCTION_NAMES or name in names:
         raise InputError(None, f"{name} is a function: write {name}(...)")
-    hint = _hint(name, list(names)) or "; give it a value in [define]"
+    fields = [own for own, term in names.items() if term.op == "field" and term.source == own]
+    advice = f"; the fields are {', '.join(fields)}" if fields else "; give it a value in [define]"
+    hint = (name != "u" and _hint(name, list(names))) or advice
     raise InputError(None, f"unknown name {shown(name)}{hint}")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.equation import Boundary, Transport
-from dwr_fenicsx.problem.goal import Goal
+from dwr_fenicsx.problem.goal import Goal, Source
 from dwr_fenicsx.problem.problem import Time
 from dwr_fenicsx.problem.settings import Adapt, Discretisation, Output, Solver, Storage
 from dwr_fenicsx.problem.values import suggestion
@@ -19,9 +19,27 @@ SETTINGS: dict[str, Any] = {
     "storage": Storage,
     "output": Output,
 }
-_RECORDS: dict[str, Any] = {"time": Time, "boundary": Boundary, "goal": Goal, **SETTINGS}
+_RECORDS: dict[str, Any] = {
+    "time": Time,
+    "boundary": Boundary,
+    "source": Source,
+    "goal": Goal,
+    **SETTINGS,
+}
 KEYS = {
-    "": ["title", "define", "mesh", "time", "equation", "boundary", "goal", *SETTINGS],
+    "": [
+        "title",
+        "define",
+        "table",
+        "mesh",
+        "time",
+        "equation",
+        "field",
+        "boundary",
+        "source",
+        "goal",
+        *SETTINGS,
+    ],
     "mesh": [
         "shape",
         "file",
@@ -32,10 +50,17 @@ KEYS = {
         "center",
         "radius",
         "refinements",
+        "symmetry",
     ],
     "equation": [*(field.name for field in fields(Transport)), "initial", "exact"],
     "goal.region": ["lower", "upper", "center", "radius", "group", "where"],
-    **{name: [field.name for field in fields(record)] for name, record in _RECORDS.items()},
+    "goal.at": ["every"],
+    "table": ["points", "file", "columns", "interpolation"],
+    # The fields of a case file are scalars, and have no components.
+    **{
+        name: [own.name for own in fields(record) if own.name != "component"]
+        for name, record in _RECORDS.items()
+    },
 }
 MARKING_KEYS = {
     "balanced": ["coarsen"],
@@ -69,20 +94,20 @@ def respelled(table: Mapping[str, Any], path: str = "") -> dict[str, Any]:
         inner = f"{path}.{key}".lstrip(".")
         if key in result:
             raise InputError(inner, "is given twice, in two spellings")
-        result[key] = (
-            respelled(value, inner) if inner in KEYS and isinstance(value, dict) else value
-        )
+        if inner == "goal" and isinstance(value, list):
+            value = [respelled(own, inner) if isinstance(own, dict) else own for own in value]
+        is_ours = inner in KEYS and inner != "table" and isinstance(value, dict)
+        result[key] = respelled(value, inner) if is_ours else value
     return result
 
 
 def check_keys(path: str, keys: Iterable[str]) -> None:
     """Refuses the first key that the table ``path`` does not have."""
-    known = KEYS[re.sub(r"\[\d+\]", "", path)]
+    home = {"field": "equation", "table": "table"}.get(path.partition(".")[0])
+    known = KEYS[home or re.sub(r"\[\d+\]", "", path)]
     for key in keys:
         if key not in known:
-            homes = [
-                f"[{home}]" if home else "the first lines" for home in KEYS if key in KEYS[home]
-            ]
+            homes = [f"[{own}]" if own else "the first lines" for own in KEYS if key in KEYS[own]]
             hint = f"; it belongs in {' or '.join(homes)}" if homes else suggestion(key, known)
             hint = hint or f"; the keys here are {', '.join(known)}"
             raise InputError(f"{path}.{key}".lstrip("."), f"unknown key{hint}")

@@ -6,17 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dwr_fenicsx.case.formula import define
+from dwr_fenicsx.case.data_tables import read_tables
+from dwr_fenicsx.case.formula import define, given_names
+from dwr_fenicsx.case.grammar import canonical
 from dwr_fenicsx.case.keys import KEYS, respelled
 from dwr_fenicsx.case.overrides import apply_override
 from dwr_fenicsx.case.problem_tables import read_problem
 from dwr_fenicsx.case.settings_tables import read_settings
 from dwr_fenicsx.case.table import Table, label
+from dwr_fenicsx.case.terms import Term
 from dwr_fenicsx.case.text import MAX_CASE_BYTES, decode, is_guessed, read_bytes
 from dwr_fenicsx.case.toml_text import parse_toml
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.checks import check_case
-from dwr_fenicsx.problem.problem import Case
+from dwr_fenicsx.problem.problem import Case, Parameters, Problem
 from dwr_fenicsx.problem.values import naming
 
 _GUESSED = "The file was read as Windows-1252. If its title or names look wrong, save it as UTF-8."
@@ -53,15 +56,45 @@ def _build(table: dict[str, Any], overrides: Sequence[str], path: Path, notes: l
         apply_override(table, override)
     root = Table("", respelled(table), {})
     title = root.get("title", label, "")
-    root.names = root.get("define", _definitions, {}, as_written=True)
+    root.names = _names(root, path.parent)
     settings, idle = read_settings(root)
     problem, remarks = read_problem(root, path.parent)
     understood = {key: root.understood[key] for key in KEYS[""] if key in root.understood}
-    case = Case(problem, **settings, name=path.stem, title=title, file=str(path), table=understood)
+    case = Case(
+        problem,
+        **settings,
+        name=path.stem,
+        title=title,
+        file=str(path),
+        table=understood,
+        parameters=_parameters(root, path.parent),
+    )
     return replace(case, notes=(*notes, *remarks, *idle, *check_case(case)))
 
 
-def _definitions(table: Any) -> Mapping[str, Any]:
+def _names(root: Table, folder: Path) -> dict[str, Term]:
+    """Tables may use the plain numbers of [define], and its formulas may use the tables."""
+    definitions = root.get("define", _one_table, {}, as_written=True)
+    plain = {name: value for name, value in definitions.items() if not isinstance(value, str)}
+    tables = read_tables(root, folder, define(plain)) if "table" in root else {}
+    return define(definitions, given_names(list(root.named_tables("field")), tables))
+
+
+def _one_table(table: Any) -> Mapping[str, Any]:
     if not isinstance(table, dict):
         raise InputError(None, "must be one table of names")
-    return define(table)
+    return table
+
+
+def _parameters(root: Table, folder: Path) -> Parameters:
+    """The names in [define] that come to numbers."""
+    written = {canonical(name): name for name in root.raw.get("define", {})}
+    values = {name: root.names[name].value for name in written if root.names[name].is_number}
+
+    def build(**given: float) -> Problem:
+        changed = {written[name]: value for name, value in given.items() if value != values[name]}
+        varied = Table("", {**root.raw, "define": root.raw["define"] | changed}, {})
+        varied.names = _names(varied, folder)
+        return read_problem(varied, folder)[0]
+
+    return Parameters(build, values)

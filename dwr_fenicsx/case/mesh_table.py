@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dwr_fenicsx.case.grid_lines import jumps, off_lines, with_lines_at
 from dwr_fenicsx.case.shapes import box, lshape
 from dwr_fenicsx.case.table import Table, label, list_of
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.checks.records import SYMMETRIES
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.values import require_positive, require_whole, shown_point
 from dwr_fenicsx.symbolic.graph import Node
@@ -40,6 +42,7 @@ class MeshPlan:
     cell_names: Mapping[str, str] = field(default_factory=dict)
     facet_names: Mapping[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    symmetry: Literal["axial", "spherical"] | None = None
 
     @property
     def dimension(self) -> int:
@@ -77,7 +80,7 @@ class MeshPlan:
 
     def build(self) -> Domain:
         coarse = self.coarse or (lshape if self.shape == "lshape" else box)(self.lines)
-        return coarse.refined(self.refinements)
+        return replace(coarse, symmetry=self.symmetry).refined(self.refinements)
 
 
 def read_mesh_table(table: Table, folder: Path) -> MeshPlan:
@@ -85,10 +88,13 @@ def read_mesh_table(table: Table, folder: Path) -> MeshPlan:
     if "file" in table:
         table.refuse(["shape"], "give either shape or file, not both")
     shape = "file" if "file" in table else table.choice("shape", ("box", "lshape", "ball"), "box")
-    foreign = [key for key in table.raw if key not in ("shape", "refinements", *_KEYS[shape])]
+    foreign = [
+        key for key in table.raw if key not in ("shape", "refinements", "symmetry", *_KEYS[shape])
+    ]
     kind = "a mesh file" if shape == "file" else f'shape "{shape}"'
     table.refuse(foreign, f"has no meaning for {kind}, which takes {', '.join(_KEYS[shape])}")
     plan = MeshPlan(shape, table.get("refinements", table.whole, 0))
+    plan.symmetry = table.choice("symmetry", SYMMETRIES, None)
     require_whole("mesh.refinements", plan.refinements, 0, 30)
     if shape == "box":
         plan.lines = _box_lines(table)

@@ -31,7 +31,7 @@ def apply_override(table: dict[str, Any], override: str) -> None:
             place = parts[depth] = spelled(path, part.strip())
             if place not in holder and not text:
                 raise InputError(key, "cannot be removed, since the case does not set it")
-            holder.setdefault(place, [] if parts[: depth + 1] == ["boundary"] else {})
+            holder.setdefault(place, [] if parts[: depth + 1] in (["boundary"], ["source"]) else {})
         else:
             raise InputError(key, f"{path} is a single value, with no keys inside")
         if depth < len(parts) - 1:
@@ -47,9 +47,9 @@ def apply_override(table: dict[str, Any], override: str) -> None:
 
 
 def _index(entries: list[Any], part: str, key: str, path: str) -> int:
-    """One past the last boundary adds an entry."""
+    """One past the last boundary, source or goal adds an entry."""
     if re.fullmatch("[0-9]{1,9}", part):
-        if path == "boundary" and int(part) == len(entries):
+        if path in ("boundary", "source", "goal") and int(part) == len(entries):
             entries.append({})
         if int(part) < len(entries):
             return int(part)

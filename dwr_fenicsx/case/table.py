@@ -41,6 +41,28 @@ class Table:
         self.understood[key] = inner.understood
         return inner
 
+    def listed_tables(self, key: str) -> list["Table"]:
+        """Those of [[key]]. A single one may go without its list."""
+        entries = self.raw.get(key, [])
+        entries = entries if isinstance(entries, list) else [entries]
+        tables = [Table(f"{key}[{i}]", entry, self.names) for i, entry in enumerate(entries)]
+        self.understood[key] = [table.understood for table in tables]
+        return tables
+
+    def named_tables(self, key: str) -> dict[str, "Table"]:
+        """Those of [key.NAME], by name."""
+        entries = self.raw.get(key, {})
+        if not isinstance(entries, dict) or not all(
+            isinstance(own, dict) for own in entries.values()
+        ):
+            raise InputError(key, f"write [{key}.NAME] for each, with a name of your choice")
+        tables = {
+            name: Table(f"{key}.{name}", entry, self.names) for name, entry in entries.items()
+        }
+        if key in self:
+            self.understood[key] = {name: table.understood for name, table in tables.items()}
+        return tables
+
     def get(self, key: str, read: Reader, default: Any = None, as_written: bool = False) -> Any:
         """A key's value, or its default, through ``read``. None if there is neither."""
         value = self.raw.get(key, default)

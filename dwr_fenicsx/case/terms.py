@@ -21,25 +21,28 @@ class Operation(NamedTuple):
     on_ufl: Any
 
 
-_TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
-FUNCTIONS = {
-    name: Operation(getattr(math, name), getattr(ufl, name))
-    for name in [
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "atan2",
-        "sinh",
-        "cosh",
-        "tanh",
-        "exp",
-        "sqrt",
-        "erf",
-    ]
-} | {
+_PLAIN = (
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "sinh",
+    "cosh",
+    "tanh",
+    "exp",
+    "sqrt",
+    "erf",
+)
+GRADIENTS = ("grad_x", "grad_y", "grad_z")
+FUNCTIONS = {name: Operation(getattr(math, name), getattr(ufl, name)) for name in _PLAIN} | {
+    **{
+        name: Operation(lambda a: 0.0, operator.methodcaller("dx", axis))
+        for axis, name in enumerate(GRADIENTS)
+    },
+    "log10": Operation(math.log10, lambda a: ufl.ln(a) / math.log(10)),
     "log": Operation(math.log, ufl.ln),
     "abs": Operation(abs, abs),
     "min": Operation(min, ufl.min_value),
@@ -70,7 +73,9 @@ OPERATIONS = {
 class Term:
     """A "number", a variable (``op`` is its name), or an operation on other terms.
 
-    A term that has no finite value, such as 1/0, is a number whose value is NaN.
+    A term that has no finite value, such as 1/0, is a number whose value is NaN. A field of a
+    system is the ``op`` "field", and counts as u. A "table" is a function. Their ``source`` is the
+    field's name, or the data.
     """
 
     op: str
@@ -80,6 +85,7 @@ class Term:
     is_condition: bool = False
     depth: int = 0
     size: int = 0
+    source: Any = None
 
     @property
     def is_number(self) -> bool:
@@ -111,10 +117,12 @@ def _as_condition(term: Term) -> Term:
     return term if term.is_condition else combine("ne", term, constant(0))
 
 
-def combine(op: str, *operands: Term) -> Term:
+def combine(op: str, *operands: Term, source: Any = None) -> Term:
     """The term ``op(*operands)``. Raises InputError past the limits of depth and size."""
     conditions = {"and": 2, "or": 2, "not": 1, "where": 1}.get(op, 0)
     args = (*map(_as_condition, operands[:conditions]), *map(as_number, operands[conditions:]))
+    if op == "table" and args[0].is_number:
+        return constant(math.nan if args[0].is_undefined else source(args[0].value))
     if (folded := _fold(op, args)) is not None:
         return folded
     depth, size = 1 + max(arg.depth for arg in args), 1 + sum(arg.size for arg in args)
@@ -126,7 +134,8 @@ def combine(op: str, *operands: Term) -> Term:
     variables = frozenset[str]().union(*(arg.variables for arg in args))
     if op == "floor" and variables != {"t"}:
         raise InputError(None, "the argument of floor may depend on t alone")
-    return Term(op, args, 0.0, variables, op in _CONDITIONS, depth, size)
+    variables |= {op[-1]} if op in GRADIENTS else set()
+    return Term(op, args, 0.0, variables, op in _CONDITIONS, depth, size, source)
 
 
 def _fold(op: str, args: tuple[Term, ...]) -> Term | None:

@@ -54,7 +54,9 @@ def format_toml(table: Mapping[str, Any]) -> str:
     """A case file's table as text, with one section per table."""
     lines, sections = [], []
     for name, value in table.items():
-        if isinstance(value, Mapping):
+        if name in ("field", "table"):
+            sections += [(f"[{name}.{_pair(own, 0)[:-4]}]", entry) for own, entry in value.items()]
+        elif isinstance(value, Mapping):
             sections += [(f"[{name}]", value)] if value or name == "time" else []
         elif isinstance(value, list):
             sections += [(f"[[{name}]]", entry) for entry in value]

@@ -1,1 +1,1 @@
-"""The weak forms, in UFL alone. They hold no number of a case, so cases share their kernels."""
+"""The mathematics. ``weak_form`` is the residual in UFL, and all other forms derive from it."""

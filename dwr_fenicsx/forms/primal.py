@@ -1,32 +1,19 @@
-"""The primal problem. With M = mass and A = operator, a dG(0) slab of length tau solves
+"""The primal problem. On a slab, with the samples of ``time_scheme``, U solves
 
-    (M + tau A) U_n = integral of the load over the slab + M U_(n-1),
+    sum of test * storage(U(s); v) + tau * sum of test * spatial(U(s); v)
+        = load(v) + phi(0) storage(U before the slab; v).
 
-and dG(r) solves (D x M + tau I x A) U = b, with the table D of ``solve.schemes``.
+Newton's method takes the Jacobians. Those of a linear problem are its matrices, and are kept.
 """
 
-from ufl import Form, div, dot, grad
+import ufl
+from ufl.algorithms import expand_derivatives
 
-from dwr_fenicsx.forms.terms import DIRICHLET, Terms
 from dwr_fenicsx.symbolic.symbols import Expr
 
 
-def mass(c: Terms, u: Expr, v: Expr) -> Form:
-    return c.density * u * v * c.dx
-
-
-def upwind_mass(c: Terms, u: Expr, v: Expr) -> Form:
-    """SUPG's addition to the mass."""
-    return c.density * u * c.upwind(v) * c.dx
-
-
-def operator(c: Terms, u: Expr, v: Expr, cell: Expr = 1) -> Form:
-    """Diffusion, convection, reaction, Robin, and SUPG; cell by cell with a DG0 ``cell``."""
-    galerkin = dot(c.flux(u), grad(v)) + c.lower_order(u) * v
-    stabilisation = (c.lower_order(u) - div(c.flux(u))) * c.upwind(v)
-    return (galerkin + stabilisation) * cell * c.dx + c.boundary(u, v, cell)
-
-
-def boundary_mass(c: Terms, u: Expr, v: Expr) -> Form:
-    """Projects Dirichlet data onto the boundary."""
-    return u * v * c.ds(DIRICHLET)
+def jacobian(residual: ufl.Form, u: Expr) -> ufl.Form:
+    """Of the storage form or of the spatial one, at the coefficient u."""
+    return expand_derivatives(
+        ufl.derivative(residual, u, ufl.TrialFunction(u.ufl_function_space()))
+    )

@@ -1,27 +1,21 @@
 """The weighted residual, cell by cell: one number for each cell of a DG0 test function.
 
-Source and boundary data are left out: they need rules that cut cells (``geometry.quadrature``),
-and their moments are weighted and added by the estimator.
+The load is left out. Its moments are weighted and added by the estimator.
 """
 
-from ufl import Form, avg, div, dot, jump
+from ufl import Form, avg, dot, jump
 
-from dwr_fenicsx.forms import primal
-from dwr_fenicsx.forms.terms import NATURAL, Terms
+from dwr_fenicsx.forms.weak_form import WeakForm, components, divergence
 from dwr_fenicsx.symbolic.symbols import Expr
 
 
-def cell_residual(c: Terms, u: Expr, du_dt: Expr, weight: Expr, cell: Expr) -> Form:
-    """By parts, for one mode in time. ``du_dt`` includes the jump at the slab's start."""
-    flux = c.flux(u)
-    strong = div(flux) - c.density * du_dt - c.lower_order(u)
-    interior = strong * (weight + c.upwind(weight)) * cell * c.dx
-    jumps = jump(flux, c.normal) * weight("+") * avg(cell) * c.dS
-    boundary = dot(flux, c.normal) * weight * cell * c.ds(NATURAL)
-    return interior - jumps - boundary - c.boundary(u, weight, cell)
-
-
-def cell_energy(c: Terms, u: Expr, du_dt: Expr, weight: Expr, cell: Expr) -> Form:
-    """The left-hand side. Taken with the error of the coefficients, it shows where that matters."""
-    storage = c.density * du_dt * (weight + c.upwind(weight)) * cell * c.dx
-    return storage + primal.operator(c, u, weight, cell)
+def by_parts(form: WeakForm, u: Expr, weight: Expr, cell: Expr) -> Form:
+    """The spatial form in strong terms, which are small in every cell where u is good."""
+    inside = between = outside = 0
+    for i, (own, test) in enumerate(zip(form.equations(u), components(weight), strict=True)):
+        inside += (own.reaction - divergence(own.flux)) * form.upwinded(i, test)
+        if divergence(own.flux) != 0:
+            between += jump(own.flux, form.normal) * test("+")
+            outside += dot(own.flux, form.normal) * test
+    facets = between * avg(cell) * form.dS + outside * cell * form.ds
+    return inside * cell * form.dx + facets + form.boundary(u, weight, cell)

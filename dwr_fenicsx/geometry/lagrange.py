@@ -78,3 +78,33 @@ class Basis:
 @cache
 def basis(dimension: int, degree: int) -> Basis:
     return Basis(dimension, degree)
+
+
+class MixedBasis:
+    """The bases of several scalar components, one after the other, as dolfinx mixes them."""
+
+    def __init__(self, dimension: int, degrees: tuple[int, ...]) -> None:
+        self.parts = [basis(dimension, degree) for degree in degrees]
+        elements = [part.element for part in self.parts]
+        self.element = elements[0] if len(degrees) == 1 else basix.ufl.mixed_element(elements)
+        sizes = [part.size for part in self.parts]
+        self.size = sum(sizes)
+        self.columns = [slice(sum(sizes[:i]), sum(sizes[: i + 1])) for i in range(len(sizes))]
+        self.component = np.repeat(np.arange(len(sizes)), sizes)
+        self.nodes = np.concatenate([part.nodes for part in self.parts])
+
+    def at(self, points: np.ndarray, components: np.ndarray) -> np.ndarray:
+        """Every function at barycentric points, where each point asks for one component."""
+        if len(self.parts) == 1:
+            return self.parts[0].at(points)
+        values = np.hstack([part.at(points) for part in self.parts])
+        return values * (components[:, None] == self.component)
+
+    def at_nodes_of(self, other: "MixedBasis") -> np.ndarray:
+        """The interpolation into another basis with as many components."""
+        return self.at(other.nodes, other.component)
+
+
+@cache
+def mixed_basis(dimension: int, degrees: tuple[int, ...]) -> MixedBasis:
+    return MixedBasis(dimension, degrees)

@@ -88,6 +88,11 @@ class Quadrature:
                 self._add(result, batch, when, value, test)
         return results
 
+    def simplices(self, t: float) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        """The region in simplices: their patches, and their corners in those unless whole."""
+        for batch in self._batches(np.array([t])) if len(self.patches.cell) else ():
+            yield batch.patch, batch.within
+
     def _interpolated(self, function: Discrete, batch: Batch) -> np.ndarray:
         dofs = function.dofmap[self.patches.cell[batch.patch]]
         if batch.time is None:

@@ -1,6 +1,8 @@
 """The computed solutions as dolfinx functions."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from mpi4py import MPI
 
@@ -9,45 +11,59 @@ import numpy as np
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.bisection import create_mesh
-from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.geometry.lagrange import mixed_basis
 from dwr_fenicsx.grid.grid import Grid
 from dwr_fenicsx.grid.legendre import modes_at
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.mesh import Part, send_rows
-from dwr_fenicsx.grid.slab import Slab, slab_at
-from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.grid.slab import Slab, SlabArray, slab_at
+from dwr_fenicsx.problem.fields import Unknown
+
+Fields = dict[str, list[dolfinx.fem.Function]]
+"""Each field's scalar components. They have their values on the owned cells."""
 
 
-def primal_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
+def primal_at(grid: Grid, slab: Slab, t: float) -> Fields:
     """Collective over the group that owns the slab, as are the next two."""
-    return _function(grid, slab, grid.case.discretisation.space_degree, "primal", t)
+    return _fields(grid, slab, Slab.primal, grid.low_degrees, t)
 
 
-def dual_at(grid: Grid, slab: Slab, t: float) -> dolfinx.fem.Function:
-    degree = grid.case.discretisation.dual_degree(grid.domain.dimension)
-    return _function(grid, slab, degree, "dual", t)
+def dual_at(grid: Grid, slab: Slab, t: float) -> Fields:
+    return _fields(grid, slab, Slab.dual, grid.high_degrees, t)
 
 
 def indicators_of(grid: Grid, slab: Slab) -> dolfinx.fem.Function:
-    return _function(grid, slab, 0, "indicators", slab.end)
+    values = slab.indicators if slab.has(Slab.indicators) else np.zeros(grid.live(slab).count)
+    return _scalar(grid, slab, 0, values[:, None])
 
 
-def solution(grid: Grid, t: float | None = None, field: str = "primal") -> dolfinx.fem.Function:
-    """The "primal" or the "dual" at time t, by default at the end, on all ranks. Collective."""
+def solution(grid: Grid, t: float | None = None, field: str = "primal") -> Any:
+    """A solution on all ranks. Collective.
+
+    Args:
+        grid: On which it has been solved.
+        t: By default, the end.
+        field: "primal" or "dual".
+
+    Returns:
+        A dolfinx Function; of a system, a dict of them by field.
+    """
     if field not in ("primal", "dual"):
         raise InputError("field", f'must be "primal" or "dual", not {field!r}')
-    if not (grid.solved if field == "dual" else grid.summed(["dofs"])["dofs"].all()):
+    if not (grid.solved if field == "dual" else grid.dofs().all()):
         raise ValueError(f"solve the {field} first")
-    t = grid.slabs[-1].end if t is None else t
-    slab, settings = slab_at(grid.slabs, t), grid.case.discretisation
-    dual_degree = settings.dual_degree(grid.domain.dimension)
-    degree = settings.space_degree if field == "primal" else dual_degree
+    t, problem = grid.slabs[-1].end if t is None else t, grid.case.problem
+    array, degrees = (
+        (Slab.primal, grid.low_degrees) if field == "primal" else (Slab.dual, grid.high_degrees)
+    )
+    slab = slab_at(grid.slabs, t)
     part = slab.mesh.part or Part.empty(grid.domain.dimension)
-    values = np.empty((len(part.cells), basis(grid.domain.dimension, degree).size))
+    values = np.empty((len(part.cells), mixed_basis(grid.domain.dimension, degrees).size))
     if grid.owns(slab):
-        live = grid.live(slab)
-        values[live.order] = live.space(degree).on_cells(_at(live, slab, degree, field, t))[0]
-    return spread(grid.comm, grid.domain.place(part.points), part.cells, values, degree, field)
+        values[grid.live(slab).order] = _on_cells(grid.live(slab), slab, array, degrees, t)
+    unknowns = problem.unknowns if problem.is_system else [Unknown(field, 0)]
+    found = spread(grid.comm, grid.domain.place(part.points), part.cells, values, degrees, unknowns)
+    return found if problem.is_system else found[field]
 
 
 def spread(
@@ -55,33 +71,51 @@ def spread(
     points: np.ndarray,
     cells: np.ndarray,
     values: np.ndarray,
-    degree: int,
-    name: str,
-) -> dolfinx.fem.Function:
-    """A function from the coefficients of each cell, evenly spread. Collective."""
+    degrees: tuple[int, ...],
+    unknowns: Sequence[Unknown],
+) -> dict[str, dolfinx.fem.Function]:
+    """Functions on one mesh, evenly spread, from the coefficients of each cell. Collective."""
     counts = comm.allgather(len(values))
     ranks = (sum(counts[: comm.rank]) + np.arange(len(values))) * comm.size // sum(counts)
     cells, values = send_rows(comm, ranks, cells, values)
-    mesh = create_mesh(comm, points, cells)
+    mesh, columns, found = (
+        create_mesh(comm, points, cells),
+        mixed_basis(points.shape[1], degrees).columns,
+        {},
+    )
     first = sum(comm.allgather(len(cells))[: comm.rank])
-    order = np.asarray(mesh.topology.original_cell_index) - first
-    function = dolfinx.fem.Function(Space(mesh, degree, comm).dolfinx, name=name)
-    function.x.array[function.function_space.dofmap.list] = values[order]
-    function.x.scatter_forward()
-    return function
+    values = values[np.asarray(mesh.topology.original_cell_index) - first]
+    for own in unknowns:
+        space = dolfinx.fem.functionspace(mesh, ("Lagrange", degrees[own.first], own.shape or None))
+        function = found[own.name] = dolfinx.fem.Function(space, name=own.name)
+        local = np.stack([values[:, columns[component]] for component in own.components], axis=2)
+        function.x.array.reshape(-1, len(own.components))[space.dofmap.list] = local
+        function.x.scatter_forward()
+    return found
 
 
-def _at(live: LiveMesh, slab: Slab, degree: int, field: str, t: float) -> np.ndarray:
-    if field not in slab.arrays:
-        return np.zeros((1, live.space(degree).size))
-    modes = np.atleast_2d(slab.arrays[field])
-    return modes_at(len(modes), [(t - slab.start) / slab.length]) @ modes
+def _on_cells(
+    live: LiveMesh, slab: Slab, array: SlabArray, degrees: tuple[int, ...], t: float
+) -> np.ndarray:
+    space = live.space(*degrees)
+    modes = slab.arrays[array.name] if slab.has(array) else np.zeros((1, space.size))
+    return space.on_cells(modes_at(len(modes), [(t - slab.start) / slab.length]) @ modes)[0]
 
 
-def _function(grid: Grid, slab: Slab, degree: int, field: str, t: float) -> dolfinx.fem.Function:
+def _fields(grid: Grid, slab: Slab, array: SlabArray, degrees: tuple[int, ...], t: float) -> Fields:
+    values = _on_cells(grid.live(slab), slab, array, degrees, t)
+    columns = mixed_basis(grid.domain.dimension, degrees).columns
+    return {
+        own.name: [_scalar(grid, slab, degrees[i], values[:, columns[i]]) for i in own.components]
+        for own in grid.case.problem.unknowns
+    }
+
+
+def _scalar(grid: Grid, slab: Slab, degree: int, values: np.ndarray) -> dolfinx.fem.Function:
     live = grid.live(slab)
-    values = _at(live, slab, degree, field, t)[0]
     if grid.domain.sphere is not None and (part := slab.mesh.part):
         placed = Part(grid.domain.place(part.points), part.cells, part.roots)
         live = live.once("placed", partial(LiveMesh, live.comm, placed, grid.domain))
-    return live.space(degree).function(values, field)
+    function = dolfinx.fem.Function(live.space(degree).dolfinx)
+    function.x.array[live.space(degree).dofmap] = values
+    return function

@@ -1,7 +1,7 @@
 """The space-time grid: a list of slabs, spread over groups of ranks."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,10 +24,19 @@ class Grid:
     """Slabs, each with its mesh and with what has been computed on it.
 
     All ranks of ``comm`` know every slab's interval and size. ``cell_budget`` is how many cells'
-    worth of matrices a rank may keep.
+    worth of matrices a rank may keep. ``low`` and ``high`` are the degrees of the primal's
+    components and of the dual's.
     """
 
-    def __init__(self, case: Case, comm: MPI.Comm, cell_budget: float) -> None:
+    def __init__(
+        self,
+        case: Case,
+        comm: MPI.Comm,
+        cell_budget: float,
+        low: tuple[int, ...],
+        high: tuple[int, ...],
+    ) -> None:
+        self.low_degrees, self.high_degrees = low, high
         self.case, self.comm, self.domain = case, comm.Dup(), case.problem.domain
         self.slabs: list[Slab] = []
         self.solved = False
@@ -91,11 +100,15 @@ class Grid:
         self._live.keep_only({slab.mesh for slab in slabs})
         self._live.comm = self.group
 
-    def summed(self, names: Sequence[str]) -> dict[str, np.ndarray]:
-        """The slabs' sums over all ranks, one value per slab. Collective."""
-        table = np.array([[slab.sums.get(name, 0.0) for slab in self.slabs] for name in names])
+    def summed(self, shares: Callable[[Slab], Any]) -> np.ndarray:
+        """Each slab's ``shares``, added over all ranks; one row per slab. Collective."""
+        table = np.array([shares(slab) for slab in self.slabs], dtype=float)
         self.comm.Allreduce(MPI.IN_PLACE, table)
-        return dict(zip(names, table, strict=True))
+        return table
+
+    def dofs(self) -> np.ndarray:
+        """The unknowns of each slab's primal; zero where that is not solved yet. Collective."""
+        return self.summed(lambda slab: slab.dofs)
 
     @contextmanager
     def timing(self, phase: str) -> Iterator[None]:

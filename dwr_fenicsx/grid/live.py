@@ -46,12 +46,13 @@ class LiveMesh:
     def renewed(self, key: Hashable, version: object, build: Callable[[], T]) -> T:
         """Like ``once``, but built anew when ``version`` is another object than last time."""
         if key in self._built and self._versions[key] is not version:
-            self._built.pop(key).destroy()
+            _destroy(self._built.pop(key))
         self._versions[key] = version
         return self.once(key, build)
 
-    def space(self, degree: int) -> Space:
-        return self.once(("space", degree), lambda: Space(self.mesh, degree, self.comm))
+    def space(self, *degrees: int) -> Space:
+        """With a scalar component of each degree."""
+        return self.once(("space", degrees), lambda: Space(self.mesh, degrees, self.comm))
 
     @cached_property
     def exterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,9 +73,13 @@ class LiveMesh:
     def destroy(self) -> None:
         """Free PETSc's objects now: garbage collection is not collective."""
         for built in self._built.values():
-            if hasattr(built, "destroy"):
-                built.destroy()
+            _destroy(built)
         self._built.clear()
+
+
+def _destroy(built: Any) -> None:
+    if hasattr(built, "destroy"):
+        built.destroy()
 
 
 def facet_side(dimension: int, number: np.ndarray) -> np.ndarray:

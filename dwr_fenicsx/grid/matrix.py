@@ -27,8 +27,15 @@ class Matrix:
     """Acts on each row of an array of owned values. Collective."""
 
     def __init__(self, petsc: Any) -> None:
-        self.petsc = petsc
+        self.petsc, self.flipped = petsc, False
         self._right, self._left = petsc.createVecs()
+
+    @property
+    def T(self) -> "Matrix":
+        """The transpose, as a view: it is ``flipped``, and ``petsc`` is the same."""
+        view = object.__new__(Matrix)
+        vars(view).update(vars(self), flipped=not self.flipped)
+        return view
 
     @classmethod
     def from_rows(
@@ -42,10 +49,9 @@ class Matrix:
         return cls(PETSc.Mat().createAIJ(sizes, csr=rows, comm=comm))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        if self.flipped:
+            return rowwise(self.petsc.multTranspose, self._left, self._right, values)
         return rowwise(self.petsc.mult, self._right, self._left, values)
-
-    def transposed(self, values: np.ndarray) -> np.ndarray:
-        return rowwise(self.petsc.multTranspose, self._left, self._right, values)
 
     def destroy(self) -> None:
         for owned in (self._right, self._left, self.petsc):

@@ -1,22 +1,81 @@
-"""Slabs, and runs of slabs that share a mesh."""
+"""Slabs, what is computed on each, and runs of slabs that share a mesh."""
 
 from collections.abc import Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol, overload
 
 import numpy as np
 
 from dwr_fenicsx.grid.mesh import Mesh
 
 
+class SlabArray:
+    """An array that a slab may hold, in memory or on disk.
+
+    Its ``axis`` runs ``over`` this rank's cells, or over its unknowns in the primal's space
+    ("low"), on that space's Dirichlet boundary ("fixed") or in the richer space ("high").
+    Checkpoints store it by that; without ``over``, it is computed anew when it is needed.
+    """
+
+    def __init__(
+        self, over: Literal["low", "fixed", "high", "cells"] | None, axis: int = 1
+    ) -> None:
+        self.over, self.axis = over, axis
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, slab: None, owner: type) -> "SlabArray": ...
+    @overload
+    def __get__(self, slab: "Slab", owner: type) -> np.ndarray: ...
+    def __get__(self, slab: "Slab | None", owner: type) -> "SlabArray | np.ndarray":
+        return self if slab is None else slab.arrays[self.name]
+
+    def __set__(self, slab: "Slab", array: np.ndarray) -> None:
+        slab.arrays[self.name] = array
+
+    def __delete__(self, slab: "Slab") -> None:
+        slab.arrays.pop(self.name, None)
+
+
+class SlabErrors(NamedTuple):
+    """A slab's part of the estimate, in ``time``, in ``space`` and from ``data``.
+
+    ``pace`` is the part of the data's error that shorter slabs may cure, and ``unsigned`` the size
+    of errors whose sign is not known. ``spread`` adds the sizes of the cell indicators, and
+    ``peak`` is the largest of them.
+    """
+
+    time: float = 0.0
+    space: float = 0.0
+    data: float = 0.0
+    pace: float = 0.0
+    unsigned: float = 0.0
+    spread: float = 0.0
+    peak: float = 0.0
+
+
+class SlabGap(NamedTuple):
+    """How far one field's reference lies from its primal; see ``adapt.resolution``."""
+
+    weight: float = 0.0
+    gap: float = 0.0
+    roughness: float = 0.0
+    top_mode: float = 0.0
+    loss: float = 0.0
+    highest: float = 0.0
+    minus_lowest: float = 0.0
+
+
 @dataclass(eq=False)
 class Slab:
     """A time interval, its mesh, and what has been computed on it.
 
-    ``length`` is kept apart from the ends so that equal slabs have equal lengths to the bit.
-    ``arrays`` hold this rank's coefficients, one row per mode in time. ``sums`` hold this rank's
-    share of numbers that add up over the ranks. Only the mesh's owners have either.
+    ``length`` is kept apart from the ends so that equal slabs have equal lengths to the bit. Only
+    the mesh's owners hold results. Functions have one row per mode in time. Plain numbers are this
+    rank's share of a sum over the ranks; ``goal_shares`` has those of each goal, by its number.
     """
 
     start: float
@@ -24,11 +83,49 @@ class Slab:
     length: float
     mesh: Mesh
     arrays: MutableMapping[str, np.ndarray] = field(default_factory=dict)
-    sums: dict[str, float] = field(default_factory=dict)
+    dofs: int = 0
+    goal_shares: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    errors: SlabErrors = field(default_factory=SlabErrors)
+    gaps: tuple[SlabGap, ...] = ()
+
+    # The forward sweep writes these.
+    moments = SlabArray("cells")
+    """Sources and natural boundary data, against each cell's basis."""
+    boundary = SlabArray("fixed")
+    guess = SlabArray("low")
+    stabilisation = SlabArray("cells", 0)
+    """Its parameters, where they depend on the solution."""
+    primal = SlabArray("low")
+    reaction = SlabArray("fixed")
+    """The residual at the fixed unknowns, which is the outflow there."""
+    fine_moments, fine_boundary = SlabArray(None), SlabArray(None)
+    """The richer level's data, until the slab has been estimated."""
+    reference = SlabArray("high")
+    reference_reaction = SlabArray("high")
+    goal_loads = SlabArray("high", 2)
+    """This and the next have a row for each goal that covers the slab and has one."""
+    goal_doubts = SlabArray("cells", 2)
+
+    # The first slab of a run has these too; ``solve.coupling`` explains them.
+    entry_value, entry_defect, entry_reference = (SlabArray(None) for _ in range(3))
+    earlier_points, earlier_vertices, earlier_dofmap = (SlabArray(None) for _ in range(3))
+    earlier_nodes, earlier_components = (SlabArray(None) for _ in range(2))
+
+    # The backward sweep writes these.
+    dual = SlabArray("high")
+    dual_start = SlabArray("high")
+    dual_load = SlabArray("high")
+    """Kept until the slab has been estimated."""
+    indicators = SlabArray("cells", 0)
+    roughness = SlabArray("cells")
+    """By field: what the reference holds beyond the primal's degree."""
 
     @property
     def cells(self) -> int:
         return self.mesh.cells
+
+    def has(self, array: SlabArray) -> bool:
+        return array.name in self.arrays
 
 
 Run = list[Slab]

@@ -8,20 +8,24 @@ import dolfinx
 import numpy as np
 
 from dwr_fenicsx.geometry.bisection import cell_vertices
-from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.geometry.lagrange import mixed_basis
+from dwr_fenicsx.grid.matrix import Matrix
 
 
 class Space:
-    """Continuous functions of one degree on one mesh. Methods that cross ranks are collective."""
+    """Continuous functions on one mesh, with a scalar component of each of these ``degrees``.
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh, degree: int, comm: MPI.Comm) -> None:
-        self.comm, self.basis = comm, basis(mesh.topology.dim, degree)
+    Methods that cross ranks are collective.
+    """
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, degrees: tuple[int, ...], comm: MPI.Comm) -> None:
+        self.comm, self.degrees = comm, degrees
+        self.basis = mixed_basis(mesh.topology.dim, degrees)
         self.dolfinx = dolfinx.fem.functionspace(mesh, self.basis.element)
         self.numbering = self.dolfinx.dofmap.index_map
         self.size = self.numbering.size_local
-        self.dofmap = self.dolfinx.dofmap.list[
-            : mesh.topology.index_map(mesh.topology.dim).size_local
-        ]
+        cells = mesh.topology.index_map(mesh.topology.dim).size_local
+        self.dofmap = self.dolfinx.dofmap.list[:cells]
         self._local_size = self.size + self.numbering.num_ghosts
 
     @cached_property
@@ -38,43 +42,68 @@ class Space:
             row[:] = self._ghosted.array
         return local
 
-    def on_cells(self, values: np.ndarray) -> np.ndarray:
-        """The coefficients of each owned cell, shaped (modes, cells, basis)."""
-        return self.with_ghosts(values).take(self.dofmap, axis=1)
+    def dofs_of(self, component: int | None) -> np.ndarray:
+        """Each owned cell's unknowns: those of one component, or all."""
+        return self.dofmap if component is None else self.dofmap[:, self.basis.columns[component]]
 
-    def assemble(self, moments: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
+    def on_cells(self, values: np.ndarray, component: int | None = None) -> np.ndarray:
+        """The coefficients of each owned cell, shaped (modes, cells, basis)."""
+        return self.with_ghosts(values).take(self.dofs_of(component), axis=1)
+
+    def assemble(
+        self, moments: np.ndarray, cells: np.ndarray | None = None, component: int | None = None
+    ) -> np.ndarray:
         """Sum the moments of all owned cells, or of some, into vectors."""
-        dofs = (self.dofmap if cells is None else self.dofmap[cells]).ravel()
+        dofs = self.dofs_of(component)
+        dofs = (dofs if cells is None else dofs[cells]).ravel()
         vectors = np.empty((len(moments), self.size))
         for row, local in zip(vectors, moments, strict=True):
-            summed = np.bincount(dofs, local.ravel(), self._local_size)
-            if self.comm.size > 1:
-                self._ghosted.array[:] = summed
-                self._ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
-                summed = self._ghosted.array
-            row[:] = summed[: self.size]
+            row[:] = self.owned(np.bincount(dofs, local.ravel(), self._local_size))
         return vectors
+
+    def owned(self, local: np.ndarray) -> np.ndarray:
+        """An assembled vector, with what lies on ghosts added at their owners."""
+        if self.comm.size == 1:
+            return local
+        self._ghosted.array[:] = local
+        self._ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._ghosted.array[: self.size].copy()
 
     @cached_property
     def valence(self) -> np.ndarray:
         """How many cells share each unknown."""
         return self.assemble(np.ones((1, *self.dofmap.shape)))[0]
 
+    @cached_property
+    def homes(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each owned unknown, a cell that has it, and its number in that cell."""
+        dofs, places = self.dolfinx.dofmap.list.ravel(), np.empty(self._local_size, dtype=int)
+        places[dofs[::-1]] = np.arange(len(dofs))[::-1]  # owned cells come first, and so win
+        return np.divmod(places[: self.size], self.basis.size)
+
+    @cached_property
+    def component(self) -> np.ndarray:
+        """Of each owned unknown."""
+        return self.basis.component[self.homes[1]]
+
     def nodes(self) -> np.ndarray:
         """Where the owned unknowns lie."""
-        mesh = self.dolfinx.mesh
-        corners = mesh.geometry.x[:, : mesh.topology.dim][cell_vertices(mesh)]
-        points = np.empty((self._local_size, mesh.topology.dim))
-        points[self.dolfinx.dofmap.list] = corners[:, :1] + self.basis.nodes @ (
-            corners - corners[:, :1]
-        )
-        return points[: self.size]
+        mesh, (cell, node) = self.dolfinx.mesh, self.homes
+        corners = mesh.geometry.x[:, : mesh.topology.dim][cell_vertices(mesh)[cell]]
+        spans = corners[:, 1:] - corners[:, :1]
+        return corners[:, 0] + np.einsum("nv,nvd->nd", self.basis.nodes[node, 1:], spans)
 
     def global_dofmap(self) -> np.ndarray:
-        return self.numbering.local_to_global(self.dofmap.ravel()).reshape(self.dofmap.shape)
+        return self._global(self.dofmap)
 
-    def function(self, values: np.ndarray, name: str = "f") -> dolfinx.fem.Function:
-        """One row as a dolfinx function."""
-        function = dolfinx.fem.Function(self.dolfinx, name=name)
-        function.x.array[:] = self.with_ghosts(values[None])[0]
-        return function
+    def _global(self, dofs: np.ndarray) -> np.ndarray:
+        if self.comm.size == 1:
+            return dofs.astype(np.int64)
+        return self.numbering.local_to_global(dofs.ravel()).reshape(dofs.shape)
+
+    def interpolation_from(self, source: "Space") -> Matrix:
+        """From other degrees on the same mesh. dolfinx builds none between mixed spaces."""
+        cell, node = self.homes
+        columns = source._global(source.dolfinx.dofmap.list)[cell]
+        values = source.basis.at_nodes_of(self.basis)[node]
+        return Matrix.from_rows(self.comm, columns, values, source.size)

@@ -10,6 +10,7 @@ from dwr_fenicsx.geometry.bisection import create_mesh
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.locate import Locator
 from dwr_fenicsx.grid.matrix import Matrix
+from dwr_fenicsx.grid.space import Space
 
 
 @dataclass(frozen=True)
@@ -20,16 +21,16 @@ class Outline:
     vertices: np.ndarray
     dofmap: np.ndarray
     nodes: np.ndarray
+    components: np.ndarray
 
 
-def outline(live: LiveMesh, degree: int) -> Outline:
+def outline(live: LiveMesh, space: Space) -> Outline:
     def build() -> Outline:
-        space = live.space(degree)
         # Views would keep the dolfinx mesh alive, and its communicators with it.
         points, vertices = live.points.copy(), live.vertices[: live.count].copy()
-        return Outline(points, vertices, space.global_dofmap(), space.nodes())
+        return Outline(points, vertices, space.global_dofmap(), space.nodes(), space.component)
 
-    return live.once(("outline", degree), build)
+    return live.once(("outline", space), build)
 
 
 def locator(live: LiveMesh) -> Locator:
@@ -45,12 +46,12 @@ def _padding(live: LiveMesh) -> float:
 class Transfer:
     """The interpolations from an earlier slab's space to this one's, and back. Collective."""
 
-    def __init__(self, earlier: Outline, live: LiveMesh, degree: int) -> None:
-        own, functions = outline(live, degree), live.space(degree).basis
+    def __init__(self, earlier: Outline, live: LiveMesh, space: Space) -> None:
+        own = outline(live, space)
 
         def interpolation(search: Locator, dofmap: np.ndarray, to: Outline, of: Outline) -> Matrix:
             found = search.find(to.nodes, dofmap)
-            values = functions.at(found.barycentric)
+            values = space.basis.at(found.barycentric, to.components)
             return Matrix.from_rows(live.comm, found.rows, values, len(of.nodes))
 
         mesh = create_mesh(MPI.COMM_SELF, earlier.points, earlier.vertices)

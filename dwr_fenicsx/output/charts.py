@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from dwr_fenicsx.history import Loop
+from dwr_fenicsx.history import Answer, Loop
 from dwr_fenicsx.output.timeline import SlabLike, slab_edges, slabs_at
+from dwr_fenicsx.streams import printable
 
 # Colours that stay apart for colour-blind readers.
 _CURVES = (
@@ -88,6 +89,59 @@ def draw_slabs(axes: Axes, grids: dict[int, Sequence[SlabLike]], lengths: bool) 
         _legend_above(axes, 5)
     axes.margins(x=0)
     _finish(axes, "time", "slab length" if lengths else "cells")
+
+
+def histories(answers: Sequence[Answer]) -> dict[str, list[Answer]]:
+    """The goals with several instants, by name and in the order of time."""
+    found: dict[str, list[Answer]] = {}
+    for own in sorted(
+        (own for own in answers if own.at is not None), key=lambda own: own.at or 0.0
+    ):
+        found.setdefault(own.name, []).append(own)
+    return {name: own for name, own in found.items() if len(own) > 1}
+
+
+def draw_history(axes: Axes, answers: Sequence[Answer]) -> None:
+    """One goal over time, within its error band.
+
+    The band's half-width has an axis of its own too.
+    """
+    times, values, bounds = np.array(
+        [(own.at, own.value, own.bound) for own in answers], dtype=float
+    ).T
+    axes.fill_between(
+        times,
+        values - bounds,
+        values + bounds,
+        color="#56b4e9",
+        alpha=0.5,
+        linewidth=0,
+        label="error band",
+    )
+    (curve,) = axes.plot(
+        times,
+        values,
+        ".-" if len(times) < 60 else "-",
+        color="#0072b2",
+        linewidth=1.2,
+        label="value",
+    )
+    width = axes.twinx()
+    (dotted,) = width.plot(times, bounds, ":", color="#d55e00", linewidth=1, label="± (right axis)")
+    width.set_ylim(0, 3 * np.nan_to_num(bounds).max() or 1)
+    width.yaxis.set_major_formatter(StrMethodFormatter("{x:.2g}"))
+    width.tick_params(colors="#d55e00", labelsize="small")
+    width.spines[["top"]].set_visible(False)
+    axes.legend(
+        handles=[curve, *axes.collections, dotted],
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+    )
+    _finish(axes, "time", "")
+    axes.set_ylabel(printable(answers[0].name), parse_math=False)
 
 
 def _column(loops: Sequence[Loop], field: str) -> np.ndarray:

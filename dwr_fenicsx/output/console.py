@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dwr_fenicsx.history import History
+from dwr_fenicsx.output.answers import answer_rows, needs_table
 from dwr_fenicsx.output.summary import answer, columns, counted, particulars, verdict
 from dwr_fenicsx.streams import say, write
 
@@ -51,6 +52,12 @@ class Console:
 
     def end(self, history: History, folder: Path | None) -> None:
         self.update(history)
+        if needs_table(history):
+            rows = answer_rows(history)
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            self._line("")
+            for row in rows:
+                self._line("  ".join(map(str.ljust, row, widths)).rstrip())
         self._line(f"\n{verdict(history)}")
         if folder is not None:
             self._line(f"Results are in {folder}")

@@ -25,7 +25,8 @@ class Frame:
 
     ``arrays`` holds corners and the goal's region, both as fractions of ``bounds``; sides, whose
     bit i says that side i is a cell's; and those of primal, dual and indicators (log10 of their
-    size) that were sampled. ``cells`` counts the whole mesh, and ``z`` is the height of a slice.
+    size) that were sampled. A system has "primal NAME" and "dual NAME" for each field, and shows a
+    vector by its length. ``cells`` counts the whole mesh, and ``z`` is the height of a slice.
     """
 
     time: float
@@ -48,9 +49,19 @@ class Frame:
         return 0.62 if self.dimension == 1 else float(np.clip(size[1] / size[0], 0.25, 2))
 
     @property
-    def dual_reach(self) -> float:
-        """Where the dual's colours end: below a narrow peak, which would hide all else."""
-        sizes, corners = np.abs(self.arrays.get("dual", [])), self.arrays["corners"]
+    def panels(self) -> list[str]:
+        """What can be drawn of it, in order."""
+        fields = [
+            name
+            for kind in ("primal", "dual")
+            for name in self.arrays
+            if name.partition(" ")[0] == kind
+        ]
+        return ["mesh", *fields, "indicators"]
+
+    def reach(self, dual: str) -> float:
+        """Where a dual's colours end: below a narrow peak, which would hide all else."""
+        sizes, corners = np.abs(self.arrays.get(dual, [])), self.arrays["corners"]
         if not sizes.any() or self.dimension == 1:
             return float(sizes.max(initial=0))
         areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))

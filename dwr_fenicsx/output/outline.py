@@ -9,8 +9,8 @@ import numpy as np
 
 from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of
 from dwr_fenicsx.output.pieces import cut, lattice
-from dwr_fenicsx.problem.boundaries import match_boundaries
-from dwr_fenicsx.problem.goal import Ball, Box, Group, Moving, Region
+from dwr_fenicsx.problem.boundaries import named_part
+from dwr_fenicsx.problem.goal import Ball, Box, Goal, Group, Moving, Region
 from dwr_fenicsx.problem.problem import Problem
 from dwr_fenicsx.symbolic.graph import SPACE, Node, coordinates, evaluate
 from dwr_fenicsx.symbolic.symbols import symbols
@@ -20,10 +20,24 @@ _PIXELS, _MAX_SEGMENTS = 200, 2000
 
 
 class GoalOutline:
-    """The goal of a problem at any time, and the slice that shows it in three dimensions."""
+    """All goals of a problem at any time. In three dimensions, the first chooses the slice."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._domain, self._goal = problem, problem.domain, problem.goal
+        self._each = [_OneOutline(problem, goal) for goal in problem.goals]
+        first = self._each[0]
+        self.bounds, self.height, self.clear_of_faces = (
+            first.bounds,
+            first.height,
+            first.clear_of_faces,
+        )
+
+    def segments(self, t: float, z: float | None) -> np.ndarray:
+        return np.concatenate([own.segments(t, z) for own in self._each])
+
+
+class _OneOutline:
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self._problem, self._domain, self._goal = problem, problem.domain, goal
         self._symbols = symbols(self._domain.dimension)
         self._flat = min(self._domain.dimension, 2)
         points = self._domain.place(self._domain.points)
@@ -57,7 +71,8 @@ class GoalOutline:
 
     def segments(self, t: float, z: float | None) -> np.ndarray:
         """Shaped (segments, 2, 1 or 2). There are none outside the goal's window."""
-        start, end = self._problem.window
+        windows = self._problem.windows_of(self._goal)
+        start, end = min(windows)[0], max(windows)[1]
         found = self._segments(t, z) if start <= t <= end else []
         segments = np.reshape(np.asarray(found, dtype=float), (-1, 2, self._flat))
         segments = segments[np.isfinite(segments).all(axis=(1, 2))]
@@ -93,7 +108,7 @@ class GoalOutline:
         """The corners of the facets of a flux's boundary, or around a group of cells."""
         problem, domain, goal = self._problem, self._domain, self._goal
         if goal.boundary is not None:
-            facets = match_boundaries(problem).named(goal.boundary).touched
+            facets = named_part(problem, goal.boundary).touched
             corners = domain.points[domain.exterior_points[facets]]
         elif isinstance(goal.region, Group):
             cells = domain.cells[domain.cell_groups[goal.region.name]]

@@ -43,18 +43,20 @@ def write_series(
 
 def _write_frame(grid: "Grid", slab: "Slab", t: float, name: str, stem: Path) -> str:
     domain, group = grid.case.problem.domain, grid.group
-    if name == "primal":
-        symbol, function, by_cell = "u", primal_at(grid, slab, t), {}
-    else:
-        symbol, function = "z", dual_at(grid, slab, t)
-        by_cell = {"indicator": indicators_of(grid, slab)}
+    fields = (primal_at if name == "primal" else dual_at)(grid, slab, t)
+    by_cell = {} if name == "primal" else {"indicator": indicators_of(grid, slab)}
+    if name == "dual":
+        fields = {
+            f"z_{own}" if grid.case.problem.is_system else "z": parts
+            for own, parts in fields.items()
+        }
     if group.size == 1:
-        write_vtu(stem.with_suffix(".vtu"), domain, symbol, function, by_cell)
+        write_vtu(stem.with_suffix(".vtu"), domain, fields, by_cell)
         return f"{stem.name}.vtu"
-    has_cells = function.function_space.mesh.topology.index_map(domain.dimension).size_local > 0
+    has_cells = grid.live(slab).count > 0
     piece = f"{stem.name}_{group.rank}.vtu"
     if has_cells:
-        write_vtu(stem.with_name(piece), domain, symbol, function, by_cell)
+        write_vtu(stem.with_name(piece), domain, fields, by_cell)
     if pieces := group.gather(piece if has_cells else None):
-        write_pvtu(stem.with_suffix(".pvtu"), symbol, by_cell, filter(None, pieces))
+        write_pvtu(stem.with_suffix(".pvtu"), fields, by_cell, filter(None, pieces))
     return f"{stem.name}.pvtu"

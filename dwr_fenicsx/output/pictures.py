@@ -14,11 +14,16 @@ COLOUR_MAPS = {"primal": "viridis", "dual": "RdBu_r", "indicators": "YlOrBr"}
 GOAL_COLOUR = "#f0189a"
 
 
+def title_of(panel: str) -> str:
+    kind, _, name = panel.partition(" ")
+    return TITLES[kind] if not name else name if kind == "primal" else f"dual of {name}"
+
+
 def draw_field(axes: Axes, frame: Frame, field: str) -> None:
-    """One of the fields in ``TITLES``, with the goal's region."""
+    """One of the frame's panels, with the goal's region."""
     low, high = np.array(frame.bounds)
     corners, region = (low + (high - low) * frame.arrays[key] for key in ("corners", "region"))
-    axes.set(title=TITLES[field], xlabel="x", xlim=(low[0], high[0]))
+    axes.set(title=title_of(field), xlabel="x", xlim=(low[0], high[0]))
     axes.set_box_aspect(frame.aspect)
     draw = _draw_curve if frame.dimension == 1 else _draw_surface
     if field == "mesh" or (field in frame.arrays and len(corners)):
@@ -38,7 +43,7 @@ def draw_field(axes: Axes, frame: Frame, field: str) -> None:
 
 def _draw_curve(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> None:
     order = corners.sum(axis=(1, 2)).argsort()
-    if field in ("primal", "dual"):
+    if field.startswith(("primal", "dual")):
         x, y = (lattice(1, frame.steps)[0] @ corners)[..., 0], frame.arrays[field]
     else:
         x = corners[..., 0]
@@ -66,8 +71,8 @@ def _draw_surface(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> 
     if field == "indicators":
         norm = LogNorm(10 ** (values.max() - DECADES), 10 ** values.max())
         values = np.repeat(10**values, 3)
-    elif field == "dual":
-        reach = frame.dual_reach or 1
+    elif field.startswith("dual"):
+        reach = frame.reach(field) or 1
         norm, clipped = Normalize(-reach, reach), np.abs(values).max() > reach
     x, y = (nodes @ corners).reshape(-1, 2).T
     # As an image: PDF viewers are slow on thousands of shaded triangles, and show their seams.
@@ -75,7 +80,7 @@ def _draw_surface(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> 
         Triangulation(x, y, triangles),
         values.ravel(),
         shading="gouraud",
-        cmap=COLOUR_MAPS[field],
+        cmap=COLOUR_MAPS[field.partition(" ")[0]],
         norm=norm,
         rasterized=True,
     )

@@ -3,12 +3,20 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.history import History, grid_from_lists, grid_to_lists, loop_from_entry
+from dwr_fenicsx.history import (
+    Balance,
+    History,
+    answer_from_entry,
+    answer_of,
+    grid_from_lists,
+    grid_to_lists,
+    loop_from_entry,
+)
 from dwr_fenicsx.output.files import replace_file
 
 FORMAT = 1
@@ -38,7 +46,11 @@ def write_record(folder: Path, record: Record) -> None:
         "case": history.case,
     }
     lists = {
-        "loops": [_strict(vars(loop)) for loop in history.loops],
+        "goals": [_strict(vars(own)) for loop in history.loops[-1:] for own in loop.goals],
+        "balance": [_strict(vars(own)) for own in history.balance],
+        "loops": [
+            _strict({k: v for k, v in vars(loop).items() if k != "goals"}) for loop in history.loops
+        ],
         "slabs": [vars(slab) for grid in history.grids[-1:] for slab in grid],
         "grids": [grid_to_lists(grid) for grid in history.grids],
     }
@@ -82,5 +94,11 @@ def _record(stored: dict[str, Any]) -> Record:
     history = History(**{key: stored[key] for key in (*_PLAIN, "case")})
     history.resumable = stored.get("resumable", False)
     history.loops = [loop_from_entry(entry) for entry in stored["loops"]]
+    if history.loops:
+        goals = tuple(map(answer_from_entry, stored.get("goals", ())))
+        history.loops[-1] = replace(
+            history.loops[-1], goals=goals or (answer_of(history.loops[-1], history.goal),)
+        )
+    history.balance = [Balance(**entry) for entry in stored.get("balance", ())]
     history.grids = [grid_from_lists(lists) for lists in stored["grids"]]
     return Record(history, stored["seconds"], dict(stored["phases"]), list(stored["files"]))

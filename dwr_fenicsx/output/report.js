@@ -34,14 +34,17 @@ function label(value, span = value) {
   return (plain ? String(rounded) : rounded.toExponential()).replaceAll("-", "−");
 }
 
+// In a system, a panel is called "primal heat" or the like.
+const kindOf = (field) => field.split(" ")[0];
+
 // The values that a field's colours or axis run between. Indicators are logarithms.
 function scaleOf(field, frame) {
   const frames = element("fixed").checked ? data.frames : [frame];
   const ranges = frames.flatMap((each) => each.ranges[field] ?? []);
   const low = Math.min(...ranges), high = Math.max(...ranges), reach = Math.max(-low, high);
   if (field === "indicators") return [high - data.decades, high];
-  if (field === "dual" && FLAT) {
-    const end = Math.max(...frames.map((each) => each.dualReach));
+  if (kindOf(field) === "dual" && FLAT) {
+    const end = Math.max(...frames.map((each) => each.dualReach[field]));
     return [-end, end];
   }
   return high - low > 1e-12 * reach ? [low, high] : [low - (reach || 1), high + (reach || 1)];
@@ -102,7 +105,7 @@ function fillTriangle(image, colours, [ax, ay, av], [bx, by, bv], [cx, cy, cv]) 
 
 function drawSurface(pen, frame, field, corners, values) {
   const byCell = field === "indicators", [low, high] = scaleOf(field, frame);
-  const [weights, triangles] = data.lattices[byCell ? 1 : frame.steps], colours = data.colours[field];
+  const [weights, triangles] = data.lattices[byCell ? 1 : frame.steps], colours = data.colours[kindOf(field)];
   const image = pen.createImageData(pen.canvas.width, pen.canvas.height);
   for (let piece = 0; piece < corners.length / 6; piece++) {
     const nodes = weights.map((w, node) => {
@@ -120,7 +123,7 @@ function drawSurface(pen, frame, field, corners, values) {
   });
   ticks([low, high], byCell, (words, f) => text(pen, words, across(1) + 26, up(f), "left"));
   const peak = Math.max(...frame.ranges[field].map(Math.abs));
-  if (field === "dual" && peak > 1.1 * high) {
+  if (kindOf(field) === "dual" && peak > 1.1 * high) {
     text(pen, `peak ${label(peak)}`, Math.min(across(1) + 100, WIDTH - 2), up(0) + 29, "right");
   }
 }
@@ -215,7 +218,7 @@ function show() {
     frame.thinned && "the smallest cells are merged in these pictures",
   ].filter(Boolean).join(" · ");
   const corners = unpack(frame, "corners");
-  for (const field of ["mesh", "primal", "dual", "indicators"]) drawPanel(frame, field, corners);
+  for (const field of data.panels) drawPanel(frame, field, corners);
 }
 
 let player = null;

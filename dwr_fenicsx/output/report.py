@@ -1,6 +1,7 @@
 """report.html: one file that needs no other, and no network."""
 
 import json
+import warnings
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,17 +15,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dwr_fenicsx.history import History
-from dwr_fenicsx.output.charts import draw_convergence, draw_effectivity, draw_slabs
+from dwr_fenicsx.output.answers import answer_rows, answers_of, balance_rows, needs_table
+from dwr_fenicsx.output.charts import (
+    draw_convergence,
+    draw_effectivity,
+    draw_history,
+    draw_slabs,
+    histories,
+)
 from dwr_fenicsx.output.files import replace_file
 from dwr_fenicsx.output.folder import FRAMES, REPORT, OutputFolder
 from dwr_fenicsx.output.frames import DECADES, Frame, load_frames, packed
-from dwr_fenicsx.output.pictures import COLOUR_MAPS, GOAL_COLOUR, TITLES
+from dwr_fenicsx.output.pictures import COLOUR_MAPS, GOAL_COLOUR, title_of
 from dwr_fenicsx.output.pieces import lattice
 from dwr_fenicsx.output.record import Record, read_record, write_record
 from dwr_fenicsx.output.summary import answer, counted, particulars, verdict
-from dwr_fenicsx.output.tables import as_html, html_text
+from dwr_fenicsx.output.tables import as_html, html_table, html_text
 
-_MOST_LOOPS, _MOST_CASE_CHARACTERS = 30, 20_000
+_MOST_LOOPS, _MOST_HISTORIES, _MOST_CASE_CHARACTERS = 30, 24, 20_000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
@@ -52,6 +60,7 @@ def write_report(folder: Path, record: Record, frames: Sequence[Frame]) -> None:
         f"<title>{title}</title>\n<style>\n{_resource('report.css')}</style>\n</head>\n<body>",
         f"<h1>{title}</h1>",
         _answer(record),
+        *_numbers(history),
         *(_convergence(history) if history.loops else ()),
         *(_fields(history, frames) if frames else ()),
         _provenance(record),
@@ -82,6 +91,31 @@ def _answer(record: Record) -> str:
     )
 
 
+def _numbers(history: History) -> list[str]:
+    parts = []
+    if needs_table(history):
+        curves = list(histories(answers_of(history)).items())[:_MOST_HISTORIES]
+        charts = [
+            _chart(f"{name} over time", partial(draw_history, answers=own), width=0.73)
+            for name, own in curves
+        ]
+        parts += [
+            "<h2>The numbers</h2>",
+            _row(charts),
+            f'<div id="numbers" class="wide long">{html_table(answer_rows(history))}</div>',
+        ]
+    if history.balance:
+        parts += [
+            "<h2>Balance</h2>",
+            f'<div id="balance" class="wide">{html_table(balance_rows(history))}</div>',
+        ]
+        parts.append(
+            '<p class="aside">These are of the last grid, and have no error bars. '
+            "For one, ask for the flux as a goal.</p>"
+        )
+    return parts
+
+
 def _convergence(history: History) -> list[str]:
     loops = history.loops
     charts = [_chart("Error and estimate against unknowns", partial(draw_convergence, loops=loops))]
@@ -92,8 +126,8 @@ def _convergence(history: History) -> list[str]:
     parts = ["<h2>Convergence</h2>", f'<div class="wide">{as_html(history)}</div>', _row(charts)]
     if loops[-1].corrected is not None:
         parts.append(
-            '<p class="aside">The error bar, ±, is the estimate with no cancellation between its '
-            "parts. The corrected value is the value plus the estimate.</p>"
+            '<p class="aside">The error bar, ±, is the estimate without cancellation, and what the '
+            "loops show that it misses. The corrected value is the value plus the estimate.</p>"
         )
     if history.stationary:
         return parts
@@ -110,13 +144,18 @@ def _row(charts: list[str]) -> str:
     return f'<div class="charts">{"".join(charts)}</div>'
 
 
-def _chart(description: str, draw: Callable[[Axes], None]) -> str:
-    with rc_context(rcParamsDefault):  # a user's own style may need LaTeX, or be dark
+def _chart(description: str, draw: Callable[[Axes], None], width: float = 0.81) -> str:
+    # A user's own style may need LaTeX, or be dark; and a name may have letters that our font
+    # lacks.
+    with (
+        rc_context(rcParamsDefault),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
         figure = Figure(figsize=(5.4, 3.7))
-        draw(figure.add_axes((0.15, 0.14, 0.81, 0.74)))
+        draw(figure.add_axes((0.15, 0.14, width, 0.74)))
         figure.savefig(buffer := BytesIO(), format="svg", metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{b64encode(buffer.getvalue()).decode()}"
-    return f'<img alt="{description}" src="{source}">'
+    return f'<img alt="{html_text(description)}" src="{source}">'
 
 
 def _fields(history: History, frames: Sequence[Frame]) -> list[str]:
@@ -124,6 +163,7 @@ def _fields(history: History, frames: Sequence[Frame]) -> list[str]:
     data = {
         "stationary": history.stationary,
         "aspect": frames[0].aspect,
+        "panels": frames[0].panels,
         "decades": DECADES,
         "goalColour": GOAL_COLOUR,
         "colours": {
@@ -136,9 +176,10 @@ def _fields(history: History, frames: Sequence[Frame]) -> list[str]:
         },
         "frames": [_embedded(frame) for frame in frames],
     }
-    titles = TITLES | ({"mesh": "mesh: cell size"} if dimension == 1 else {})
+    titles = {panel: html_text(title_of(panel)) for panel in frames[0].panels}
+    titles |= {"mesh": "mesh: cell size"} if dimension == 1 else {}
     panels = "".join(
-        f'<figure><figcaption>{title}</figcaption><canvas id="{field}" role="img" '
+        f'<figure><figcaption>{title}</figcaption><canvas id="{html_text(field)}" role="img" '
         f'aria-label="{title}"></canvas></figure>'
         for field, title in titles.items()
     )
@@ -161,7 +202,10 @@ def _fields(history: History, frames: Sequence[Frame]) -> list[str]:
 def _embedded(frame: Frame) -> dict[str, object]:
     facts, arrays = packed(frame)
     texts = {name: b64encode(array.tobytes()).decode() for name, array in arrays.items()}
-    return facts | {"arrays": texts, "dualReach": float(f"{frame.dual_reach:.2g}")}
+    reaches = {
+        name: float(f"{frame.reach(name):.2g}") for name in arrays if name.startswith("dual")
+    }
+    return facts | {"arrays": texts, "dualReach": reaches}
 
 
 def _provenance(record: Record) -> str:

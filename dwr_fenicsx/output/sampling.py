@@ -15,6 +15,8 @@ from dwr_fenicsx.output.timeline import slab_edges, slabs_at, spread_times
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from dolfinx.fem import Function
+
     from dwr_fenicsx.grid.grid import Grid
     from dwr_fenicsx.grid.slab import Slab
 
@@ -30,13 +32,23 @@ def sample_frames(grid: "Grid") -> list[Frame]:
     problem, edges = grid.case.problem, slab_edges(grid.slabs)
     cells = max(slab.cells for slab in grid.slabs)
     shown = {1: min(cells, _MOST_INTERVALS), 2: cells, 3: 5 * cells ** (2 / 3)}
-    count = int(np.clip(PIECES // shown[problem.domain.dimension], _FEWEST_FRAMES, _MOST_FRAMES))
+    count = int(
+        np.clip(
+            PIECES // shown[problem.domain.dimension] // len(problem.unknowns),
+            _FEWEST_FRAMES,
+            _MOST_FRAMES,
+        )
+    )
     times = spread_times(edges, count, problem.window) if problem.time else edges[1:]
     outline, frames = GoalOutline(problem), []
     for index, (t, number) in enumerate(zip(times.tolist(), slabs_at(edges, times), strict=True)):
         if grid.owns(slab := grid.slabs[number]):
             z = outline.height(t)
-            frames.append(_sample(grid, slab, t, z, outline, FIELDS, PIECES // len(times)))
+            frames.append(
+                _sample(
+                    grid, slab, t, z, outline, FIELDS, PIECES // len(times) // len(problem.unknowns)
+                )
+            )
         grid.progress("drawing the report", (index + 1) / len(times))
     gathered = [frame for part in grid.comm.gather(frames) or () for frame in part if frame]
     return sorted(gathered, key=lambda frame: frame.time)
@@ -65,10 +77,13 @@ def _sample(
     domain, group, within = grid.case.problem.domain, grid.group, min(t, slab.end)
     flat = min(domain.dimension, 2)
     low, high = bounds = outline.bounds[:, :flat]
-    functions = {"primal": primal_at(grid, slab, within)}
-    if "dual" in fields:
-        functions["dual"] = dual_at(grid, slab, within)
-    points, vertices = owned_vertices(functions["primal"].function_space.mesh, domain)
+    kinds = {"primal": primal_at, "dual": dual_at} if "dual" in fields else {"primal": primal_at}
+    functions = {
+        f"{kind} {name}" if grid.case.problem.is_system else kind: components
+        for kind, at in kinds.items()
+        for name, components in at(grid, slab, within).items()
+    }
+    points, vertices = owned_vertices(next(iter(functions.values()))[0].function_space.mesh, domain)
     if z is None:
         cells, sides = np.arange(len(vertices)), np.ones((len(vertices), 3), dtype=bool)
         weights = np.broadcast_to(np.eye(flat + 1), (len(cells), flat + 1, flat + 1))
@@ -83,12 +98,12 @@ def _sample(
     kept, corners, total = _thin(group, corners, budget)
     cells = cells[kept]
 
-    steps = 2 * max(map(degree_of, functions.values())) - 1 if flat == 2 else 12
+    steps = 2 * max(degree_of(own[0]) for own in functions.values()) - 1 if flat == 2 else 12
     while steps > 1 and total * len(lattice(flat, steps)[0]) > _NODES_PER_PIECE * budget:
         steps -= 1
     nodes = lattice(flat, steps)[0]
     nodes = nodes if z is None and not domain.sphere else nodes @ weights[kept]
-    arrays = {name: values_at(function, cells, nodes) for name, function in functions.items()}
+    arrays = {name: _drawn(own, cells, nodes) for name, own in functions.items()}
     arrays |= {"corners": corners, "sides": sides[kept] @ np.array([1, 2, 4], dtype=np.uint16)}
     if "indicators" in fields:
         arrays["indicators"] = cell_values(indicators_of(grid, slab), cells)
@@ -100,6 +115,11 @@ def _sample(
         arrays["indicators"] = np.log10(np.maximum(sizes, sizes.max() / 10**DECADES))
     span = (float(slab.start), float(slab.end))
     return Frame(t, span, int(slab.cells), bounds.tolist(), z, steps, thinned, arrays)
+
+
+def _drawn(components: list["Function"], cells: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    values = [values_at(function, cells, nodes) for function in components]
+    return values[0] if len(values) == 1 else np.linalg.norm(values, axis=0)
 
 
 def _thin(

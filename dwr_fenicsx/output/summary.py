@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from dwr_fenicsx.history import History, Loop
 
-_GOALS = {"l2_error": "L2 error", "point": "point value"}
+_GOALS = {
+    "l2_error": "L2 error",
+    "point": "point value",
+    "max": "maximum",
+    "min": "minimum",
+    "crossing": "crossing time",
+}
 _VERDICTS = {
     "converged": "Converged",
     "limit": "Not converged",
@@ -62,9 +68,20 @@ def answer(history: History) -> str:
     last, name = history.loops[-1], _GOALS.get(history.goal, history.goal)
     if history.goal == "l2_error":
         return f"{name} = {last.value:.3e}"
-    if math.isnan(last.bound):
-        return f"{name} = {last.value:.6g} ± unknown"
-    return f"{name} = {_resolved(last.value, last.bound)} ± {_rounded_up(last.bound):.2g}"
+    own = next((own for own in last.goals if own.estimate == last.estimate), None)
+    if own is not None and (len(last.goals) > 1 or own.name != own.type):
+        name = " ".join(own.name.split())
+        name += f" at t = {own.at:.10g}" if own.at is not None and len(last.goals) > 1 else ""
+    lead = f"{len(last.goals)} numbers; the one with least margin is " * (len(last.goals) > 1)
+    if own is not None and own.nearest is not None:
+        return f"{lead}{name}: never, it comes as near as {plus_minus(own.nearest, own.bound)}"
+    return f"{lead}{name} = {plus_minus(last.value, last.bound)}"
+
+
+def plus_minus(value: float, bound: float) -> str:
+    if math.isnan(bound):
+        return f"{value:.6g} ± unknown"
+    return f"{resolved(value, bound)} ± {_rounded_up(bound):.2g}"
 
 
 def particulars(history: History) -> list[str]:
@@ -74,10 +91,10 @@ def particulars(history: History) -> list[str]:
     last = history.loops[-1]
     parts = [f"estimated error {last.estimate:.3g}"]
     if last.corrected is not None:
-        parts.append(f"corrected value {_resolved(last.corrected, last.bound)}")
+        parts.append(f"corrected value {resolved(last.corrected, last.bound)}")
     if last.error not in (None, last.value):
         parts.append(f"true error {last.error:.3g}")
-    if last.tolerance is not None:
+    if last.tolerance is not None and not math.isnan(last.value):
         parts.append(f"tolerance {last.tolerance:.3g}")
     return parts
 
@@ -98,7 +115,7 @@ def _rounded_up(bound: float) -> float:
     return math.ceil(bound / unit - 1e-9) * unit if unit else bound
 
 
-def _resolved(value: float, uncertainty: float) -> str:
+def resolved(value: float, uncertainty: float) -> str:
     """``value`` down to the second digit of its uncertainty."""
     if not (value and 0 < uncertainty < math.inf and math.isfinite(value)):
         return f"{value:.6g}" if math.isnan(uncertainty) else f"{value:.12g}"

@@ -1,10 +1,11 @@
-"""The convergence table as CSV, LaTeX and HTML."""
+"""A run's tables as CSV, LaTeX and HTML."""
 
 import re
 from dataclasses import fields
 from html import escape
 
 from dwr_fenicsx.history import History, Loop
+from dwr_fenicsx.output.answers import Rows, answer_rows, needs_table
 from dwr_fenicsx.output.summary import answer, columns, particulars, verdict
 from dwr_fenicsx.streams import printable
 
@@ -16,6 +17,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "±": r"\ensuremath{\pm}",
     # pdfLaTeX reads accented letters, but none of these.
     **{
         sign: f"\\ensuremath{{\\{name}}}"
@@ -35,7 +37,7 @@ _LATEX = {
 
 def as_csv(history: History) -> str:
     """Every number of every loop, in full precision; what is unknown is left empty."""
-    names = [field.name for field in fields(Loop) if field.name != "phases"]
+    names = [field.name for field in fields(Loop) if field.name not in ("phases", "goals")]
     rows = [[getattr(loop, name) for name in names] for loop in history.loops]
     return "".join(
         ",".join("" if value is None else str(value) for value in row) + "\n"
@@ -44,24 +46,34 @@ def as_csv(history: History) -> str:
 
 
 def as_latex(history: History) -> str:
-    """A table to ``\\input``, which needs no package."""
+    """Tables to ``\\input``, which need no package: the loops, and any further numbers."""
     shown = [column for column in columns(history) if column.field != "seconds"]
-    caption = " ".join(printable(history.title or history.name).split())
     rows = [[_latex_number(column.text(loop)) for column in shown] for loop in history.loops]
+    caption = _latex_text(history.title or history.name)
+    text = _latex_table(caption, "r", [[column.heading for column in shown], *rows])
+    if needs_table(history):
+        # The braces keep a name in brackets from being read as an option of the line break before.
+        rows = [[f"{{{_latex_text(cell)}}}" for cell in row] for row in answer_rows(history)]
+        text += "\n" + _latex_table(caption, "l", rows)
+    return text
+
+
+def _latex_table(caption: str, alignment: str, rows: Rows) -> str:
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{caption.translate(str.maketrans(_LATEX))}}}",
-        rf"\begin{{tabular}}{{{'r' * len(shown)}}}",
-        r"\hline",
-        " & ".join(column.heading for column in shown) + r" \\",
-        r"\hline",
-        *(" & ".join(row) + r" \\" for row in rows),
-        r"\hline",
+        rf"\caption{{{caption}}}",
+        rf"\begin{{tabular}}{{{alignment * len(rows[0])}}}",
+        *(r"\hline", head, r"\hline", *body, r"\hline"),
         r"\end{tabular}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _latex_text(text: str) -> str:
+    return " ".join(printable(text).split()).translate(str.maketrans(_LATEX))
 
 
 def _latex_number(text: str) -> str:
@@ -77,9 +89,18 @@ def html_text(text: str) -> str:
 
 def as_html(history: History) -> str:
     shown = columns(history)
-    head = "".join(f"<th>{column.heading}</th>" for column in shown)
-    rows = ("".join(f"<td>{c.text(loop)}</td>" for c in shown) for loop in history.loops)
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return html_table(
+        [
+            [own.heading for own in shown],
+            *([own.text(loop) for own in shown] for loop in history.loops),
+        ]
+    )
+
+
+def html_table(rows: Rows) -> str:
+    head = "".join(f"<th>{html_text(cell)}</th>" for cell in rows[0])
+    cells = ("".join(f"<td>{html_text(cell)}</td>" for cell in row) for row in rows[1:])
+    body = "\n".join(f"<tr>{row}</tr>" for row in cells)
     return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
 
@@ -93,4 +114,8 @@ def html_summary(history: History) -> str:
     ]
     # These classes keep Jupyter from reading dollar signs as mathematics.
     text = f'<p class="tex2jax_ignore mathjax_ignore">{"<br>".join(lines)}</p>'
+    if needs_table(history):
+        text += (
+            f'<div class="tex2jax_ignore mathjax_ignore">{html_table(answer_rows(history))}</div>'
+        )
     return f"<div>{text}\n{as_html(history)}</div>"

@@ -10,6 +10,7 @@ from dolfinx.fem import Function
 from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import CellType
 
+from dwr_fenicsx.grid.fields import Fields
 from dwr_fenicsx.output.evaluation import cell_values, degree_of, owned_vertices, values_at
 from dwr_fenicsx.output.files import replace_file, write_pieces
 from dwr_fenicsx.problem.domain import Domain
@@ -31,10 +32,9 @@ def _nodes(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([1 - points.sum(axis=1), points])[order], order
 
 
-def write_vtu(
-    path: Path, domain: Domain, name: str, function: Function, by_cell: Mapping[str, Function]
-) -> None:
-    """Write the cells that this rank owns, with ``function`` at their nodes."""
+def write_vtu(path: Path, domain: Domain, fields: Fields, by_cell: Mapping[str, Function]) -> None:
+    """Write the cells that this rank owns, with the fields at the nodes of the highest degree."""
+    function = max((parts[0] for parts in fields.values()), key=degree_of)
     space, dimension, degree = function.function_space, domain.dimension, degree_of(function)
     vertices, cells = owned_vertices(space.mesh, domain)
     weights, order = _nodes(dimension, degree)
@@ -43,10 +43,13 @@ def write_vtu(
     used = np.zeros(len(function.x.array), dtype=bool)
     used[dofs] = True
     nodes = (np.cumsum(used) - 1)[dofs]
-    points, values = np.zeros((used.sum(), 3)), np.zeros(used.sum())
+    points = np.zeros((used.sum(), 3))
     points[nodes, :dimension] = weights @ vertices[cells]
     points[:, :dimension] = domain.place(points[:, :dimension])
-    values[nodes] = values_at(function, owned, weights)
+    values = {name: np.zeros((len(points), _width(parts))) for name, parts in fields.items()}
+    for name, parts in fields.items():
+        for column, part in zip(values[name].T, parts, strict=False):
+            column[nodes] = values_at(part, owned, weights)
     sections = {
         "Points": {"points": points},
         "Cells": {
@@ -54,15 +57,17 @@ def write_vtu(
             "offsets": ((owned + 1) * len(order)).astype("<i4"),
             "types": np.full(len(cells), _CELL_TYPES[dimension][degree > 1], dtype="u1"),
         },
-        "PointData": {name: values},
+        "PointData": values,
         "CellData": {key: cell_values(field, owned) for key, field in by_cell.items()},
     }
     lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">']
     blocks, offset = [], 0
     for section, arrays in sections.items():
-        lines.append(f'<{section} Scalars="{name}">' if section == "PointData" else f"<{section}>")
+        lines.append(f"<{section}{_active(fields)}>" if section == "PointData" else f"<{section}>")
         for key, array in arrays.items():
-            kind = _attributes(key, _TYPE_NAMES[array.dtype.str], 3 if array.ndim == 2 else 1)
+            kind = _attributes(
+                key, _TYPE_NAMES[array.dtype.str], array.shape[1] if array.ndim == 2 else 1
+            )
             lines.append(f'<DataArray {kind} format="appended" offset="{offset}"/>')
             blocks += [array.nbytes.to_bytes(8, "little"), array.tobytes()]
             offset += 8 + array.nbytes
@@ -71,7 +76,7 @@ def write_vtu(
     write_pieces(path, [head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
 
 
-def write_pvtu(path: Path, name: str, by_cell: Iterable[str], pieces: Iterable[str]) -> None:
+def write_pvtu(path: Path, fields: Fields, by_cell: Iterable[str], pieces: Iterable[str]) -> None:
     """Write the file that joins the ranks' pieces of one frame."""
 
     def array(key: str, components: int = 1) -> str:
@@ -79,7 +84,9 @@ def write_pvtu(path: Path, name: str, by_cell: Iterable[str], pieces: Iterable[s
 
     lines = [
         f"<PPoints>{array('points', 3)}</PPoints>",
-        f'<PPointData Scalars="{name}">{array(name)}</PPointData>',
+        f"<PPointData{_active(fields)}>",
+        *(array(name, _width(own)) for name, own in fields.items()),
+        "</PPointData>",
         f"<PCellData>{''.join(map(array, by_cell))}</PCellData>",
         *(f'<Piece Source="{piece}"/>' for piece in pieces),
     ]
@@ -90,6 +97,20 @@ def write_pvd(path: Path, frames: Iterable[tuple[float, str]]) -> None:
     """Write a time series: each frame's time, and its file relative to ``path``."""
     lines = [f'<DataSet timestep="{float(t)!r}" part="0" file="{file}"/>' for t, file in frames]
     replace_file(path, _opening("Collection", lines) + "</VTKFile>\n")
+
+
+def _width(parts: list[Function]) -> int:
+    """ParaView draws a vector only if it has three components."""
+    return 1 if len(parts) == 1 else max(len(parts), 3)
+
+
+def _active(fields: Fields) -> str:
+    """The attributes that name the first scalar and the first vector."""
+    first = {
+        {1: "Scalars", 3: "Vectors"}.get(_width(own)): name
+        for name, own in reversed(fields.items())
+    }
+    return "".join(f' {kind}="{name}"' for kind, name in first.items() if kind)
 
 
 def _attributes(name: str, kind: str, components: int) -> str:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import explain, on_first_rank
 from dwr_fenicsx.history import History
+from dwr_fenicsx.output.answers import goals_csv
 from dwr_fenicsx.output.files import replace_file
-from dwr_fenicsx.output.folder import CSV, FRAMES, REPORT, TEX, OutputFolder
+from dwr_fenicsx.output.folder import CSV, FRAMES, GOALS, REPORT, TEX, OutputFolder
 from dwr_fenicsx.output.record import Record, write_record
 from dwr_fenicsx.output.tables import as_csv, as_latex
 from dwr_fenicsx.problem.problem import Case
@@ -41,7 +42,7 @@ class Writer:
             name: choice for name, choice in asked.items() if choice[0] != "none"
         }
         self._report = output.report and output.fields != "none"
-        files = [CSV, TEX, *(f"{name}.pvd" for name in self._series)]
+        files = [CSV, TEX, GOALS, *(f"{name}.pvd" for name in self._series)]
         self.record = Record(history, files=files + [REPORT, FRAMES] * self._report)
         self._written: dict[str, int] = {}
         self._folder: OutputFolder | None = None
@@ -162,6 +163,7 @@ class Writer:
         def write() -> None:
             write_record(path, self.record)
             replace_file(path / CSV, as_csv(self.record.history))
+            replace_file(path / GOALS, goals_csv(self.record.history))
             replace_file(path / TEX, as_latex(self.record.history))
 
         with self.timed():

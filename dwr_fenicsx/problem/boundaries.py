@@ -42,7 +42,8 @@ class BoundaryPart:
 class BoundaryEntries:
     """The part on which each entry holds, and by facet the variables that their pieces use.
 
-    ``reaches[i]`` tells whether entry i would hold anywhere if no earlier one did.
+    They are those of one component; an entry for another holds nowhere. ``reaches[i]`` tells
+    whether entry i would hold anywhere if no earlier one did.
     """
 
     problem: Problem
@@ -77,37 +78,65 @@ class BoundaryEntries:
         return ~self.union(range(len(self.parts))).touched
 
 
-_matched: WeakKeyDictionary[Problem, tuple] = WeakKeyDictionary()
+_matched: WeakKeyDictionary[Problem, dict[int, tuple]] = WeakKeyDictionary()
 
 
-def match_boundaries(problem: Problem) -> BoundaryEntries:
-    """At each point of the boundary, the first entry that matches holds."""
-    if problem not in _matched:
-        _matched[problem] = _match(problem)
-    return BoundaryEntries(problem, *_matched[problem])
+def match_boundaries(problem: Problem, component: int = 0) -> BoundaryEntries:
+    """At each point of the boundary, the first entry for this component that matches holds."""
+    known = _matched.setdefault(problem, {})
+    if component not in known:
+        known[component] = _match(problem, component)
+    return BoundaryEntries(problem, *known[component])
 
 
-def _match(problem: Problem) -> tuple[list[BoundaryPart], dict[str, np.ndarray], list[bool]]:
+def named_part(problem: Problem, name: str, component: int | None = None) -> BoundaryPart:
+    """The entries of that name, or else the facet group. Those for ``component`` come first."""
+    owners = [
+        i
+        for entry in problem.boundaries
+        if entry.name == name
+        for i in problem.components_of(entry)
+    ]
+    chosen = component if component in owners else owners[0] if owners else 0
+    return match_boundaries(problem, chosen or 0).named(name)
+
+
+def suffixed(name: str, component: int) -> str:
+    """The name of a variable of which each component has its own."""
+    return f"{name}:{component}" if component else name
+
+
+def _match(
+    problem: Problem, component: int
+) -> tuple[list[BoundaryPart], dict[str, np.ndarray], list[bool]]:
     domain, chart = problem.domain, Chart(problem.domain)
     count = len(domain.exterior_points)
     parts, reaches, variables = list[BoundaryPart](), [], dict[str, np.ndarray]()
     free, shared = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     for number, boundary in enumerate(problem.boundaries):
         condition, known, share = ONE, {}, np.ones(count)
-        if boundary.where is not None:
+        if component not in problem.components_of(boundary):
+            share = np.zeros(count)
+        elif boundary.where is not None:
             stated = translate(boundary.where(symbols(domain.dimension).x))
             settled = on_facets(domain, stated, f"comparison:{number}")
             condition, known = settled.node, settled.variables
             share = shares(boundary_patches(domain, known), chart.scalar(condition))
         if boundary.group is not None:
             share = share * domain.exterior_in(boundary.group)
+        elif (
+            boundary.where is None and domain.symmetry
+        ):  # the axis is no part of a round body's surface
+            share = share * (domain.points[domain.exterior_points, 0] > 1e-12 * domain.size).any(
+                axis=1
+            )
         reaches.append(bool(share.any()))
         whole = free & ~shared & (share > WHOLE)
         cut = free & (share > 0) & ~whole
         piece = ZERO
         if cut.any():
-            known[f"cut:{number}"] = cut * 1.0
-            piece = variable(f"cut:{number}") * condition * (1 - total(p.piece for p in parts))
+            known[name := suffixed(f"cut:{number}", component)] = cut * 1.0
+            piece = variable(name) * condition * (1 - total(p.piece for p in parts))
             left = shares(boundary_patches(domain, variables | known), chart.scalar(piece))
             cut &= left > 0
             variables |= known

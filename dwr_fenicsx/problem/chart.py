@@ -1,10 +1,15 @@
-"""Expressions in true coordinates, pulled back to the mesh's. Only on a ball do they differ."""
+"""Expressions in true coordinates, pulled back to the mesh's.
 
+On a ball the coordinates differ, and with a symmetry each point stands for a ring or a shell.
+"""
+
+import math
 from collections.abc import Sequence
 
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.symbolic.calculus import derivative
 from dwr_fenicsx.symbolic.graph import NORMAL, ONE, SPACE, Node, apply, substitute, total, variable
+from dwr_fenicsx.symbolic.unknowns import jets
 
 Vector = tuple[Node, ...]
 Matrix = tuple[Vector, ...]
@@ -15,11 +20,20 @@ def dot(a: Sequence[Node], b: Sequence[Node]) -> Node:
 
 
 class Chart:
-    """The change of variables for each kind of term."""
+    """The change of variables for each kind of term.
+
+    ``volume`` and ``area`` weight the measures.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self._replacements: dict[str, Node] = {}
-        self.volume = self.area = ONE
+        radius = variable(SPACE[0])
+        weights = {
+            None: ONE,
+            "axial": 2 * math.pi * radius,
+            "spherical": 4 * math.pi * radius * radius,
+        }
+        self.volume = self.area = weights[domain.symmetry]
         if domain.sphere is None:
             return
         names, position = SPACE[: domain.dimension], domain.sphere.expressions()
@@ -33,7 +47,16 @@ class Chart:
         self._replacements |= {NORMAL[i]: entry / self.area for i, entry in enumerate(across)}
 
     def scalar(self, node: Node) -> Node:
-        return substitute(node, self._replacements)
+        if not self._replacements:
+            return node
+        gradients = {}
+        for jet in jets(node):
+            if jet.axes:
+                own = [jet._replace(axes=(axis,)).node for axis in range(len(self._adjugate))]
+                gradients[jet.name] = (
+                    dot([row[jet.axes[0]] for row in self._adjugate], own) / self.volume
+                )
+        return substitute(node, self._replacements | gradients)
 
     def per_volume(self, node: Node) -> Node:
         return self.scalar(node) * self.volume
@@ -42,22 +65,10 @@ class Chart:
         return self.scalar(node) * self.area
 
     def flux(self, vector: Vector) -> Vector:
+        """Of what multiplies the gradient of a test function."""
         if not self._replacements:
-            return vector
+            return tuple(entry * self.volume for entry in vector)
         return tuple(dot(row, [self.scalar(entry) for entry in vector]) for row in self._adjugate)
-
-    def tensor(self, matrix: Matrix) -> Matrix:
-        if not self._replacements:
-            return matrix
-        rows = [self.flux(row) for row in matrix]
-        full = [
-            [dot(left, column) / self.volume for column in zip(*rows, strict=True)]
-            for left in self._adjugate
-        ]
-        axes = range(len(matrix))
-        if matrix == tuple(zip(*matrix, strict=True)):
-            return tuple(tuple(full[min(i, j)][max(i, j)] for j in axes) for i in axes)
-        return tuple(map(tuple, full))
 
 
 def adjugate(m: list[list[Node]]) -> list[list[Node]]:

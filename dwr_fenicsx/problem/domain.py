@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.simplices import ancestor_facets, exterior_facets, facets_of, number_rows
 from dwr_fenicsx.geometry.sphere import SphereMap
+from dwr_fenicsx.symbolic.polynomials import CellVariable
 from dwr_fenicsx.symbolic.symbols import group_variable
 
 
@@ -17,7 +18,8 @@ from dwr_fenicsx.symbolic.symbols import group_variable
 class Domain:
     """A conforming mesh of intervals, triangles or tetrahedra, with named groups.
 
-    A cell group lists cell numbers, and a facet group the point numbers of each facet.
+    A cell group lists cell numbers, and a facet group the point numbers of each facet. With
+    a ``symmetry``, x is the radius of a body of revolution, or in 1D of a ball.
     """
 
     points: np.ndarray
@@ -25,6 +27,7 @@ class Domain:
     cell_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     facet_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     sphere: SphereMap | None = None
+    symmetry: Literal["axial", "spherical"] | None = None
 
     @classmethod
     def ball(cls, center: Sequence[float], radius: float) -> "Domain":
@@ -71,6 +74,11 @@ class Domain:
     def dimension(self) -> int:
         return int(self.points.shape[1])
 
+    @property
+    def round_axes(self) -> int:
+        """The directions that the symmetry leaves out."""
+        return {None: 0, "axial": 1, "spherical": 2}[self.symmetry]
+
     @cached_property
     def size(self) -> float:
         """The diagonal of the bounding box, against which lengths are judged."""
@@ -103,6 +111,20 @@ class Domain:
             variables |= self.sphere.cell_variables(self.points[self.cells].mean(axis=1))
         return variables
 
+    def take_values(self, name: CellVariable) -> None:
+        """Make a variable known that a dolfinx function on the same cells has brought along."""
+        from scipy.spatial import KDTree
+
+        if name in self.cell_variables:
+            return
+        middles = self.points[self.cells].mean(axis=1)
+        if name.middles.shape == middles.shape and not self.sphere:
+            distances, cells = KDTree(name.middles).query(middles)
+            if distances.max() <= 1e-9 * self.size:
+                self.cell_variables[name] = name.values[cells]
+                return
+        raise InputError(None, "a dolfinx Function must be on the problem's own first mesh")
+
     def place(self, points: np.ndarray) -> np.ndarray:
         """The true position of mesh points; only on a ball does it differ."""
         return self.sphere.place(points) if self.sphere else points
@@ -128,7 +150,7 @@ class Domain:
             name: np.flatnonzero(np.isin(source, members))
             for name, members in self.cell_groups.items()
         }
-        fine = Domain(points, cells, cell_groups, sphere=self.sphere)
+        fine = Domain(points, cells, cell_groups, sphere=self.sphere, symmetry=self.symmetry)
         facets, ancestor = fine.exterior_points, source[fine.exterior[0]]
         side = ancestor_facets(self.points[self.cells[ancestor]], points[facets])
         numbers = np.zeros(self.cells.shape, dtype=np.int64)

@@ -1,10 +1,12 @@
-"""The one number that a user asks for, and the regions it may be taken over."""
+"""The numbers that a user asks for, the regions they may be taken over, and point sources."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Literal
 
+import numpy as np
 import ufl
 
 from dwr_fenicsx.symbolic.symbols import Expr, symbols_of
@@ -15,7 +17,7 @@ Region = Callable[[Expr, Expr], Expr]
 """A UFL condition in (x, t). ``Box``, ``Ball`` and ``Group`` are such callables."""
 
 
-def _at(value: Moving, t: Expr) -> Expr:
+def at_time(value: Moving, t: Expr) -> Expr:
     return value(t) if callable(value) else value
 
 
@@ -27,8 +29,8 @@ class Box:
     upper: Sequence[Moving]
 
     def __call__(self, x: Expr, t: Expr) -> Expr:
-        sides = [ufl.ge(x[i], _at(bound, t)) for i, bound in enumerate(self.lower)]
-        sides += [ufl.le(x[i], _at(bound, t)) for i, bound in enumerate(self.upper)]
+        sides = [ufl.ge(x[i], at_time(bound, t)) for i, bound in enumerate(self.lower)]
+        sides += [ufl.le(x[i], at_time(bound, t)) for i, bound in enumerate(self.upper)]
         return reduce(ufl.And, sides)
 
 
@@ -40,8 +42,8 @@ class Ball:
     radius: Moving
 
     def __call__(self, x: Expr, t: Expr) -> Expr:
-        squared = sum((x[i] - _at(middle, t)) ** 2 for i, middle in enumerate(self.center))
-        radius = _at(self.radius, t)
+        squared = sum((x[i] - at_time(middle, t)) ** 2 for i, middle in enumerate(self.center))
+        radius = at_time(self.radius, t)
         return ufl.le(squared, radius * abs(radius))
 
 
@@ -56,24 +58,76 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Goal:
-    """A goal, taken over ``window`` (default: the whole interval) or at the instant ``at``.
+class Every:
+    """The instants of a history: each multiple of ``step`` after the start, and the end."""
 
-    - l2_error: the norm of u - u_h over ``region``, its square weighted by ``weight``. Without an
-      exact solution, or with ``reference="computed"``, u is a higher-order solution.
-    - integral, mean: of ``integrand(u, x, t)`` (default u) over ``region``.
-    - point: u at ``point``, averaged over the window.
-    - flux: the outflow through ``boundary``, which is a boundary's name or a facet group.
-      ``convective`` adds velocity . n u.
+    step: float
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A number that is asked for, or one for each of several instants.
+
+    Args:
+        type: "integral" or "mean", of ``integrand``; "point", averaged over the window; "flux",
+            the outflow; "max" or "min"; "crossing", the first time at which ``level`` is reached;
+            or "l2_error", the norm of u - u_h.
+        region: Where it is taken; by default, everywhere.
+        window: When it is taken; by default, throughout.
+        at: In place of ``window``: an instant, a list of them, or ``Every(step)``.
+        integrand: A UFL callable of (u, x, t), which may use the gradient; by default, u.
+        point: The coordinates of a point.
+        boundary: The name of a boundary entry or of a facet group.
+        convective: Whether a flux includes velocity . n u.
+        reference: "computed" measures an error against a solution of higher order, as it is
+            without an exact one.
+        weight: Multiplies the square of an error norm.
+        field: In a system, the field that stands for u.
+        component: Of a vector field.
+        name: Tells it from the other goals of a run.
+        tolerance, relative_tolerance: Its own, in place of those of ``Adapt``.
+        level: Of a crossing.
+        sensitivity: The names, in ``Case.parameters``, by which its derivatives are wanted.
     """
 
-    type: Literal["l2_error", "integral", "mean", "point", "flux"]
+    type: Literal["l2_error", "integral", "mean", "point", "flux", "max", "min", "crossing"]
     region: Region | None = None
     window: tuple[float, float] | None = None
-    at: float | None = None
+    at: float | Sequence[float] | Every | None = None
     integrand: Callable[[Expr, Expr, Expr], Expr] | None = None
     point: Sequence[float] | None = None
     boundary: str | None = None
     convective: bool = False
     reference: Literal["exact", "computed"] | None = None
     weight: float = 1.0
+    field: str | None = None
+    component: int | None = None
+    name: str | None = None
+    tolerance: float | None = None
+    relative_tolerance: float | None = None
+    level: float | None = None
+    sensitivity: Sequence[str] | None = None
+
+    def instants(self, start: float, end: float) -> list[float]:
+        """Those of ``at``, in a problem with this time interval."""
+        if not isinstance(self.at, Every):
+            return [float(instant) for instant in np.ravel([] if self.at is None else self.at)]
+        count = math.ceil((end - start) / self.at.step * (1 - 1e-9))
+        return [start + self.at.step * number for number in range(1, count)] + [end]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A point source, such as a well.
+
+    Args:
+        point: Its coordinates; each is a number or a UFL callable of t.
+        value: Its total rate; the same.
+        field: In a system, the field that it feeds.
+        component: Of a vector field.
+    """
+
+    point: Sequence[Moving]
+    value: Moving
+    field: str | None = None
+    component: int | None = None

@@ -1,15 +1,18 @@
 """What is to be solved, and a case: a problem with its settings."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.domain import Domain
-from dwr_fenicsx.problem.equation import Boundary, Equation, Field, Transport
-from dwr_fenicsx.problem.goal import Goal
+from dwr_fenicsx.problem.equation import Boundary, Equation, Field, System, Transport
+from dwr_fenicsx.problem.fields import Unknown, unknowns_of
+from dwr_fenicsx.problem.goal import Goal, Source
 from dwr_fenicsx.problem.settings import Adapt, Discretisation, Output, Solver, Storage
-from dwr_fenicsx.problem.values import require_record
+from dwr_fenicsx.problem.values import listing, require_record, shown
+from dwr_fenicsx.symbolic.symbols import Symbols, symbols
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,26 +27,40 @@ class Time:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """An equation on a domain, and the goal. Without ``time`` it is stationary.
+    """An equation on a domain, and the numbers that are asked of its solution.
 
-    ``domain`` may be given as a dolfinx mesh. The first boundary that matches a facet holds
-    there; the other facets are insulated. ``initial`` defaults to ``exact``, or else to zero.
+    Args:
+        domain: The first mesh; a dolfinx mesh will do.
+        equation: What is to be solved.
+        goal: The number that is asked for, or a list of several.
+        time: The interval. Without it the problem is stationary.
+        boundaries: At each point, the first that matches holds; the rest is insulated.
+        initial: By default ``exact``, or else zero. In a stationary problem it is Newton's first
+            guess. A system takes a dict by field, as it does for ``exact``.
+        exact: The solution, where it is known.
+        sources: Point sources.
     """
 
     domain: Domain
-    equation: Transport | Equation
-    goal: Goal
+    equation: Transport | System | Equation
+    goal: Goal | Sequence[Goal]
     time: Time | None = None
     boundaries: Sequence[Boundary] = ()
     initial: Field | None = None
     exact: Field | None = None
+    sources: Sequence[Source] = ()
 
     def __post_init__(self) -> None:
         if hasattr(self.domain, "topology"):
             object.__setattr__(self, "domain", Domain.from_mesh(self.domain))
         require_record("domain", self.domain, Domain)
-        require_record("equation", self.equation, Transport, Equation)
-        require_record("goal", self.goal, Goal)
+        require_record("equation", self.equation, Transport, System, Equation)
+        if not self.goals:
+            raise InputError("goal", "give at least one")
+        for goal in self.goals:
+            require_record("goal", goal, Goal)
+        for number, source in enumerate(self.sources):
+            require_record(f"source[{number}]", source, Source)
         if self.time is not None:
             require_record("time", self.time, Time)
         if not isinstance(self.boundaries, Sequence):
@@ -52,25 +69,111 @@ class Problem:
             require_record(f"boundary[{number}]", boundary, Boundary)
 
     @property
+    def goals(self) -> Sequence[Goal]:
+        return self.goal if isinstance(self.goal, Sequence) else [self.goal]
+
+    @cached_property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        return unknowns_of(self.equation)
+
+    @property
+    def is_system(self) -> bool:
+        """Whether its fields go by names, even if there is only one."""
+        return (
+            isinstance(self.equation, System)
+            or getattr(self.equation, "elements", None) is not None
+        )
+
+    @property
+    def transports(self) -> dict[str, Transport]:
+        """Each component's equation by the key of its table; none for a weak form."""
+        if isinstance(self.equation, System):
+            return {f"field.{name}": own for name, own in self.equation.fields.items()}
+        return {"equation": self.equation} if isinstance(self.equation, Transport) else {}
+
+    @property
+    def components(self) -> int:
+        return self.unknowns[-1].components.stop
+
+    @property
+    def symbols(self) -> Symbols:
+        fields = tuple((own.name, own.shape) for own in self.unknowns if self.is_system)
+        plain = symbols(self.domain.dimension, fields) if fields else symbols(self.domain.dimension)
+        return replace(plain, round_axes=self.domain.round_axes) if self.domain.symmetry else plain
+
+    def unknown(self, name: str | None) -> Unknown:
+        """The field of that name, which may be left out if there is only one."""
+        names = [own.name for own in self.unknowns]
+        if name is None and len(names) > 1:
+            raise InputError(
+                None, f"in a system this key is required; the fields are {listing(names)}"
+            )
+        if name is not None and name not in names:
+            raise InputError(
+                None, f"there is no field {shown(name)}; the fields are {listing(names)}"
+            )
+        return self.unknowns[0 if name is None else names.index(name)]
+
+    def components_of(self, entry: Boundary | Goal | Source) -> range:
+        """Those that a boundary entry, a goal or a point source names."""
+        field = entry.field
+        if field is None and isinstance(entry, Goal):  # a boundary entry's name tells its field
+            owners = {
+                own.field for own in self.boundaries if own.name and own.name == entry.boundary
+            }
+            field = owners.pop() if len(owners) == 1 else None
+        own = self.unknown(field).components
+        return own if entry.component is None else own[entry.component :][:1]
+
+    def of_field(self, given: Any, unknown: Unknown) -> Field | None:
+        """One field's part of ``initial`` or of ``exact``."""
+        return given.get(unknown.name) if given is not None and self.is_system else given
+
+    @property
     def interval(self) -> tuple[float, float]:
         """Start and end. A stationary problem is one slab of length 1, with no mass term."""
         return (float(self.time.start), float(self.time.end)) if self.time else (0.0, 1.0)
 
+    def windows_of(self, goal: Goal) -> list[tuple[float, float]]:
+        """When each of a goal's numbers is taken; both ends are equal for an instant."""
+        if goal.at is not None:
+            return [(instant, instant) for instant in goal.instants(*self.interval)]
+        start, end = goal.window or self.interval
+        return [(float(start), float(end))]
+
     @property
     def window(self) -> tuple[float, float]:
-        """When the goal is taken; both ends are equal for an instant."""
-        if self.goal.at is not None:
-            return float(self.goal.at), float(self.goal.at)
-        start, end = self.goal.window or self.interval
-        return float(start), float(end)
+        """From the first time at which a goal is taken to the last."""
+        windows = [window for goal in self.goals for window in self.windows_of(goal)]
+        return min(windows)[0], max(end for _, end in windows)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The numbers that a goal's ``sensitivity`` may name.
+
+    Args:
+        build: Takes them as keyword arguments, and returns the problem.
+        values: Those that the case's own problem was built with, by name.
+    """
+
+    build: Callable[..., Problem]
+    values: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     """A problem and how to solve it.
 
-    ``table`` is the case file as it was understood, ``file`` where it came from, and ``notes``
-    are remarks for the user.
+    Args:
+        problem: What is to be solved.
+        discretisation, adapt, solver, storage, output: The tables of a case file.
+        name: Of the run, and of its output folder.
+        title: For the report.
+        file: Where the case came from.
+        table: The case file as it was understood.
+        notes: Remarks for the user.
+        parameters: For sensitivities.
     """
 
     problem: Problem
@@ -85,6 +188,7 @@ class Case:
     file: str | None = None
     table: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    parameters: Parameters | None = None
 
     def __post_init__(self) -> None:
         for kind in (Problem, Discretisation, Adapt, Solver, Storage, Output):

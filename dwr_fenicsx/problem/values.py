@@ -19,6 +19,18 @@ def naming(key: str | None = None, file: str | None = None) -> Iterator[None]:
         raise InputError(error.key or key, error.cause, error.file or file) from None
 
 
+@contextmanager
+def renaming(table: str, own: str) -> Iterator[None]:
+    """The input errors inside name their keys by the table ``own``, such as goal[2]."""
+    try:
+        yield
+    except InputError as error:
+        first, dot, rest = (error.key or "").partition(".")
+        raise InputError(
+            own + dot + rest if first == table else error.key, error.cause, error.file
+        ) from None
+
+
 def shown(value: Any) -> str:
     """A value as a message quotes it: on one line, and short."""
     text = f'"{" ".join(value.split())}"' if isinstance(value, str) else str(value)

@@ -1,5 +1,6 @@
 """One level's compiled forms, bound to one mesh."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -8,84 +9,143 @@ import dolfinx.fem.petsc
 import numpy as np
 from dolfinx.fem import Function, IntegralType
 
-from dwr_fenicsx.forms.terms import DIRICHLET, NATURAL, SIDE
-from dwr_fenicsx.grid.live import LiveMesh, facet_side
+from dwr_fenicsx.forms.catalogue import Role
+from dwr_fenicsx.forms.weak_form import DIRICHLET, NATURAL
+from dwr_fenicsx.grid.live import facet_side
 from dwr_fenicsx.grid.matrix import Matrix
-from dwr_fenicsx.solve.boundary import boundary_facets
 from dwr_fenicsx.solve.coefficients import Values
-from dwr_fenicsx.solve.model import Level, Model
+from dwr_fenicsx.solve.model import Level
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.symbolic.unknowns import jets
+
+_OF_STORAGE = (Role.STORAGE, Role.STORAGE_TANGENT, Role.CELL_STORAGE)
 
 
 class Assembler:
-    """Assembles the forms of a level by role, with the coefficients last set. Collective."""
+    """Assembles the forms of a level by role, with the data and functions last set. Collective."""
 
-    def __init__(self, model: Model, live: LiveMesh, level: Level) -> None:
-        self._model, self._live, self._level = model, live, level
-        self._symbols, self.roles = model.forms[level.name]
-        self._bound: dict[str, Any] = {}
+    def __init__(self, spaces: Spaces, level: Level) -> None:
+        self._spaces, self._live, self._space = spaces, spaces.live, spaces.of(level)
+        self._level, self._forms = level, spaces.model.forms[level.name]
+        self._symbols = self._forms.weak.coefficients | self._forms.functions
+        self._constants = dolfinx.fem.Constant(
+            self._live.mesh, np.zeros(self._forms.weak.constants.ufl_shape)
+        )
+        self._bound: dict[Role, Any] = {}
         self._functions: dict[str, Function] = {}
         self._set: dict[str, tuple[np.ndarray, int]] = {}
-        self._pattern: Any = None  # the mass matrix, which lives as long as the mesh
+        self._pattern: Any = None
+
+    def has(self, role: Role) -> bool:
+        return role in self._forms.by_role
+
+    def set_data(self, values: Values, constants: np.ndarray, sample: int) -> None:
+        """Take the values at one of the times that they are given for."""
+        self._constants.value = constants[min(sample, len(constants) - 1)]
+        for name, array in values.items():
+            time = min(sample, len(array) - 1)
+            if (
+                name not in self._set
+                or self._set[name][0] is not array
+                or self._set[name][1] != time
+            ):
+                self._set[name] = array, time
+                self._set_on_cells(name, array[time])
+
+    def set_function(self, name: str, values: np.ndarray) -> None:
+        """One of the form's functions, from its owned unknowns."""
+        function = self._function(name)
+        function.x.array[: len(values)] = values
+        if self._live.comm.size > 1:
+            function.x.scatter_forward()
+
+    def vector(self, role: Role) -> np.ndarray:
+        return self._space.owned(self._local_vector(role, len(self._function("u").x.array)))
+
+    def cell_values(self, role: Role) -> np.ndarray:
+        """Of a form with a DG0 test function."""
+        cells = self._live.space(0)
+        local = self._local_vector(role, cells.size + cells.numbering.num_ghosts)
+        return cells.owned(local)[cells.dofmap[:, 0]]
+
+    def matrix(self, role: Role, into: Matrix | None = None) -> Matrix:
+        """The forms over cells all give one pattern, so their matrices add entry by entry."""
+        form = self._form(role)
+        if into is not None:
+            into.petsc.zeroEntries()
+        elif self._pattern is None or role is Role.BOUNDARY_MASS:
+            into = Matrix(dolfinx.fem.petsc.create_matrix(form))
+        else:
+            into = Matrix(self._pattern.duplicate(copy=False))
+        dolfinx.fem.petsc.assemble_matrix(into.petsc, form)
+        into.petsc.assemble()
+        if self._pattern is None and role is not Role.BOUNDARY_MASS:
+            self._pattern = copy.copy(into.petsc)  # another reference, and no second matrix
+        return into
+
+    def destroy(self) -> None:
+        if self._pattern is not None:
+            self._pattern.destroy()
+
+    def _local_vector(self, role: Role, size: int) -> np.ndarray:
+        return dolfinx.fem.assemble_vector(np.zeros(size), self._form(role))
 
     def _function(self, name: str) -> Function:
         if name not in self._functions:
-            element, live = self._symbols[name].ufl_element(), self._live
-            if element.reference_value_shape or element.discontinuous != (element.degree == 0):
-                space = live.once(element, lambda: dolfinx.fem.functionspace(live.mesh, element))
+            live, element = self._live, self._symbols[name].ufl_element()
+            if name in self._forms.functions:
+                space = (self._spaces.low if name == "primal" else self._space).dolfinx
             else:
-                space = live.space(element.degree).dolfinx
+                space = live.once(element, lambda: dolfinx.fem.functionspace(live.mesh, element))
             self._functions[name] = Function(space)
         return self._functions[name]
 
-    def set_coefficients(self, values: Values, sample: int = 0) -> None:
-        for name, array in values.items():
-            time = min(sample, len(array) - 1)
-            if name in self._set and self._set[name][0] is array and self._set[name][1] == time:
-                continue
-            self._set[name], function = (array, time), self._function(name)
-            dofmap = function.function_space.dofmap
-            function.x.array.reshape(-1, dofmap.bs)[dofmap.list[: self._live.count]] = array[time]
-            function.x.scatter_forward()
+    def _set_on_cells(self, name: str, values: np.ndarray) -> None:
+        function = self._function(name)
+        dofmap = function.function_space.dofmap
+        function.x.array.reshape(-1, dofmap.bs)[dofmap.list[: self._live.count]] = values
+        function.x.scatter_forward()
+
+    def _set_curves(self) -> None:
+        """No kernel can evaluate an antiderivative, so it gets the tangents at its points."""
+        for name, curve, dofs, table in self._curves:
+            u = self._function("u").x.array[dofs] @ table
+            value, slope = curve.with_slope(u)
+            self._set_on_cells(name, np.stack([value - slope * u, slope], axis=2))
+
+    @cached_property
+    def _curves(self) -> list[tuple[str, Any, np.ndarray, np.ndarray]]:
+        """Each with its name, its argument's unknowns, and their basis at its points."""
+        found = []
+        for number, curve in enumerate(self._spaces.model.template.curves):
+            name, (jet,) = f"curve {number}", jets(curve)
+            points = self._symbols[name].ufl_element().custom_quadrature()[0]
+            table = self._space.basis.parts[jet.component].at(np.c_[1 - points.sum(axis=1), points])
+            found.append((name, curve.op, self._space.dofs_of(jet.component), table.T))
+        return found
 
     @cached_property
     def _subdomains(self) -> dict[Any, list[tuple[int, np.ndarray]]]:
         cell, side, _ = self._live.exterior
-        number = facet_side(self._live.dimension, side)
-        pairs = np.stack([cell, number], axis=1).astype(np.int32)
-        fixed = boundary_facets(self._model, self._live).fixed
-        parts = {NATURAL: ~fixed, DIRICHLET: fixed}
-        parts |= {SIDE + i: ~fixed & (number == i) for i in range(self._live.dimension + 1)}
+        pairs = np.stack([cell, facet_side(self._live.dimension, side)], axis=1).astype(np.int32)
+        fixed = self._spaces.facets.fixed
+        parts = {NATURAL: ~np.all(fixed, axis=0), **dict(enumerate(fixed, DIRICHLET))}
         return {IntegralType.exterior_facet: [(k, pairs[v].ravel()) for k, v in parts.items()]}
 
-    def _form(self, role: str) -> Any:
+    def _form(self, role: Role) -> Any:
+        if role in _OF_STORAGE:
+            self._set_curves()
         if role not in self._bound:
-            form, live = self.roles[role], self._live
-            spaces = [live.space(a.ufl_element().degree).dolfinx for a in form.arguments()]
+            form, live = self._forms.by_role[role], self._live
+            is_cellwise = form.arguments()[0].ufl_element().embedded_superdegree == 0
+            spaces = [(live.space(0) if is_cellwise else self._space).dolfinx] * len(
+                form.arguments()
+            )
             used = set(form.coefficients())
             functions = {s: self._function(name) for name, s in self._symbols.items() if s in used}
-            kernel = self._model.kernels[f"{self._level.name} {role}"]
+            kernel = self._spaces.model.kernels[self._level.name, role]
+            constants = {self._forms.weak.constants: self._constants}
             self._bound[role] = dolfinx.fem.create_form(
-                kernel, spaces, live.mesh, self._subdomains, functions, {}
+                kernel, spaces, live.mesh, self._subdomains, functions, constants
             )
         return self._bound[role]
-
-    def matrix(self, role: str) -> Matrix:
-        """The forms over cells all give one pattern, so their matrices add entry by entry."""
-        form = self._form(role)
-        if self._pattern is None or role == "boundary mass":
-            matrix = dolfinx.fem.petsc.create_matrix(form)
-        else:
-            matrix = self._pattern.duplicate(copy=False)
-        dolfinx.fem.petsc.assemble_matrix(matrix, form)
-        matrix.assemble()
-        if role == "mass":
-            self._pattern = matrix
-        return Matrix(matrix)
-
-    def cell_values(self, role: str, state: dict[str, np.ndarray]) -> np.ndarray:
-        """A form with a DG0 test function; ``state`` holds functions with their ghost values."""
-        for name, values in state.items():
-            self._function(name).x.array[:] = values
-        vector = dolfinx.fem.assemble_vector(self._form(role))
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array[self._live.space(0).dofmap[:, 0]]

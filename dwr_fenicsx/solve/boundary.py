@@ -10,53 +10,56 @@ import numpy as np
 
 from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.grid.live import LiveMesh
-from dwr_fenicsx.problem.boundaries import WHOLE, BoundaryPart
-from dwr_fenicsx.problem.canonical import PENALTY, Canonical
+from dwr_fenicsx.problem.boundaries import WHOLE, BoundaryPart, suffixed
 from dwr_fenicsx.problem.conditions import shares
-from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.problem.residual import PENALTY, Residual
 
 FIXED = "fixed"
-"""The variable that is 1 on the facets whose unknowns are fixed."""
+"""The variable that is 1 on the facets on which a component's unknowns are fixed."""
 _STIFFNESS = 2.0
 """The penalty, in units of diffusion * degree^2 / size. Measured: see docs/method.md."""
 
 
 class BoundaryFacets:
-    """Masks are over this rank's boundary facets, in the order of ``live.exterior``."""
+    """Masks are over this rank's boundary facets, in the order of ``live.exterior``.
 
-    def __init__(self, equation: Canonical, live: LiveMesh, degree: int) -> None:
-        self._equation, self._live = equation, live
+    For each component, ``fixed`` marks those that lie wholly on its Dirichlet boundary, and
+    ``penalised`` those that the edge of that cuts.
+    """
+
+    def __init__(self, residual: Residual, live: LiveMesh, degrees: tuple[int, ...]) -> None:
+        self._chart, self._live = residual.chart, live
         cell, side, self._origin = live.exterior
-        known = {name: values[self._origin] for name, values in equation.facet_variables.items()}
+        known = {name: values[self._origin] for name, values in residual.facet_variables.items()}
         self._all = live.cells.facets(cell, side, known)
-        share = self.share(equation.dirichlet_part)
-        self.fixed = share > WHOLE
-        """The facets that lie wholly on the Dirichlet boundary."""
-        self.penalised = (share > 0) & ~self.fixed
-        known = {**self._all.variables, FIXED: self.fixed * 1.0}
-        if equation.dirichlet_part.cut.any():
-            size = (share * self._all.measures) ** (1 / (live.dimension - 1))
-            size = np.minimum(size, live.cells.measures[cell] / self._all.measures * live.dimension)
-            known[PENALTY] = np.divide(
-                _STIFFNESS * degree**2, size, out=0 * size, where=self.penalised
-            )
+        self.fixed: list[np.ndarray] = []
+        self.penalised: list[np.ndarray] = []
+        known = dict(self._all.variables)
+        for index, (own, degree) in enumerate(zip(residual.components, degrees, strict=True)):
+            share = self.share(own.dirichlet_part)
+            self.fixed.append(share > WHOLE)
+            self.penalised.append((share > 0) & (share <= WHOLE))
+            known[suffixed(FIXED, index)] = self.fixed[index] * 1.0
+            if own.dirichlet_part.cut.any():
+                size = (share * self._all.measures) ** (1 / (live.dimension - 1))
+                size = np.minimum(
+                    size, live.cells.measures[cell] / self._all.measures * live.dimension
+                )
+                known[suffixed(PENALTY, index)] = np.divide(
+                    _STIFFNESS * degree**2, size, out=0 * size, where=self.penalised[index]
+                )
         self._all = replace(self._all, variables=known)
 
     def share(self, part: BoundaryPart) -> np.ndarray:
         """How much of each facet lies in a part of the boundary."""
         share, cut = part.whole[self._origin] * 1.0, part.cut[self._origin]
         if cut.any():
-            share[cut] = shares(self._all.subset(cut), self._equation.chart.scalar(part.piece))
+            share[cut] = shares(self._all.subset(cut), self._chart.scalar(part.piece))
         return share
 
     def patches(self, chosen: np.ndarray) -> Patches:
         return self._live.once(("facets", chosen.tobytes()), lambda: self._all.subset(chosen))
 
-    @property
-    def natural(self) -> Patches:
+    def natural(self, component: int) -> Patches:
         """The facets with a Neumann or Robin condition, or none, on at least a part."""
-        return self.patches(~self.fixed)
-
-
-def boundary_facets(model: Model, live: LiveMesh) -> BoundaryFacets:
-    return live.once("facets", lambda: BoundaryFacets(model.equation, live, model.low.degree))
+        return self.patches(~self.fixed[component])

@@ -1,26 +1,31 @@
 """What a slab hands to its neighbour across a change of mesh.
 
-The primal needs (density U, v) with U on the old mesh and v on the new. With T interpolating from
-old to new and S back, both at the dual's degree, that is taken as
+The primal needs (S(U), v) with U on the old mesh and v on the new, where S is the storage. With T
+interpolating from old to new and B back, both at the dual's degree, that is taken as
 
-    (density U, S v) on the old mesh  +  (density T U, v - T S v) on the new.
+    (S(U), B v) on the old mesh  +  (S(T U), v - T B v) on the new.
 
-This is exact wherever one mesh refines the other, either way round, and conserves mass everywhere.
-The dual takes its transpose.
+This is exact wherever one mesh refines the other, either way round, and conserves S everywhere.
+The new slab keeps T U as its entry value, and what the sum adds to (S(T U), v) as its entry defect.
+The reference's correction takes the tangent of all this, and the dual the transpose of that.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from dwr_fenicsx.grid.slab import Slab
 from dwr_fenicsx.grid.transfer import Outline, Transfer
-from dwr_fenicsx.solve.operators import Operators
+from dwr_fenicsx.solve.spaces import Spaces
+
+Storage = Callable[[np.ndarray], np.ndarray]
+"""The storage form without stabilisation, or its tangent."""
 
 
 @dataclass(frozen=True)
 class Handover:
-    """One row each, in the earlier mesh's high space: a value, and a load that goes with it."""
+    """One row each, in a high space: a value, and a load that goes with it."""
 
     value: np.ndarray
     load: np.ndarray
@@ -28,38 +33,30 @@ class Handover:
 
 def keep_outline(slab: Slab, earlier: Outline) -> None:
     """With the earlier mesh's outline at hand, the transfer can be rebuilt without its owner."""
-    for field in fields(Outline):
-        slab.arrays[f"earlier {field.name}"] = getattr(earlier, field.name)
+    slab.earlier_points, slab.earlier_vertices = earlier.points, earlier.vertices
+    slab.earlier_dofmap, slab.earlier_nodes = earlier.dofmap, earlier.nodes
+    slab.earlier_components = earlier.components
 
 
-def transfer(ops: Operators, first: Slab, key: object) -> Transfer:
+def transfer(spaces: Spaces, first: Slab, key: object) -> Transfer:
     """Into the run that starts with the slab ``first``. ``key`` identifies the earlier mesh."""
 
     def build() -> Transfer:
-        with ops.timing("transfer"):
-            earlier = Outline(*(first.arrays[f"earlier {field.name}"] for field in fields(Outline)))
-            return Transfer(earlier, ops.live, ops.model.high.degree)
+        with spaces.timing("transfer"):
+            mesh = first.earlier_points, first.earlier_vertices, first.earlier_dofmap
+            earlier = Outline(*mesh, first.earlier_nodes, first.earlier_components)
+            return Transfer(earlier, spaces.live, spaces.high)
 
-    return ops.live.renewed("transfer", key, build)
-
-
-def leave_forwards(ops: Operators, last: Slab, end: np.ndarray) -> Handover:
-    return Handover(end, ops.plain_mass(ops.model.high, last)(end))
+    return spaces.live.renewed("transfer", key, build)
 
 
-def enter_forwards(ops: Operators, first: Slab, maps: Transfer, handed: Handover) -> Handover:
-    """The value and the load on the new mesh."""
+def enter_forwards(maps: Transfer, handed: Handover, stored: Storage) -> Handover:
+    """From U and its storage on the old mesh, the value and the defect on the new."""
     value = maps.forth(handed.value)
-    plain = ops.plain_mass(ops.model.high, first)(value)
-    own = ops.mass("dual", first).transposed(value) if ops.model.stabilised else plain
-    return Handover(value, own + maps.back.transposed(handed.load - maps.forth.transposed(plain)))
+    return Handover(value, maps.back.T(handed.load - maps.forth.T(stored(value))))
 
 
-def leave_backwards(ops: Operators, first: Slab, maps: Transfer, start: Handover) -> Handover:
+def leave_backwards(maps: Transfer, start: Handover, transposed: Storage) -> Handover:
+    """From the dual and its load on the new mesh, its value and the defect on the old."""
     value = maps.back(start.value)
-    lost = start.load - ops.plain_mass(ops.model.high, first)(maps.forth(value))
-    return Handover(value, maps.forth.transposed(lost))
-
-
-def enter_backwards(ops: Operators, last: Slab, handed: Handover) -> Handover:
-    return Handover(handed.value, handed.load + ops.plain_mass(ops.model.high, last)(handed.value))
+    return Handover(value, maps.forth.T(start.load - transposed(maps.forth(value))))

@@ -4,67 +4,94 @@ import numpy as np
 from petsc4py import PETSc
 
 from dwr_fenicsx.errors import RunError
-from dwr_fenicsx.geometry.lagrange import Basis
+from dwr_fenicsx.forms.catalogue import Role
+from dwr_fenicsx.forms.stabilisation import against_slopes
 from dwr_fenicsx.geometry.patches import Patches
-from dwr_fenicsx.geometry.simplices import barycentric_gradients
-from dwr_fenicsx.grid.live import facet_side
 from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.grid.slab import Run
 from dwr_fenicsx.solve.integrals import integrate, quadrature
 from dwr_fenicsx.solve.linear import LinearSolver, Recipe
 from dwr_fenicsx.solve.model import Level
 from dwr_fenicsx.solve.operators import Operators
-from dwr_fenicsx.solve.schemes import TimeRule
+from dwr_fenicsx.solve.points import add_point_source
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.solve.time_rule import TimeRule
 from dwr_fenicsx.symbolic.graph import ZERO, Node
 
 
 def _moments(
-    ops: Operators, level: Level, patches: Patches, node: Node, times: TimeRule, name: str
+    spaces: Spaces,
+    level: Level,
+    component: int,
+    patches: Patches,
+    node: Node,
+    times: TimeRule,
+    name: str,
 ) -> np.ndarray:
-    rule = quadrature(ops.live, patches, [node], level)
-    (moments,) = integrate(rule, times, [ops.space(level).basis], level.modes)
+    rule = quadrature(spaces.live, patches, [node], level)
+    (moments,) = integrate(rule, times, [spaces.of(level).basis.parts[component]], level.modes)
     if not np.isfinite(moments.sum()):
         when = f" between t = {times.times[0]:.6g} and {times.times[-1]:.6g}"
         raise RunError(f"the {name} is not finite somewhere{when * node.varies_in_time}")
     return moments
 
 
-def _against_slopes(
-    moments: np.ndarray, functions: Basis, corners: np.ndarray, directions: np.ndarray
-) -> np.ndarray:
-    """From moments against a basis, those against its derivatives along a vector in each cell."""
-    speeds = barycentric_gradients(corners)[:, 1:] @ directions[..., None]
-    return np.sum([speeds[:, k] * (moments @ table) for k, table in enumerate(functions.slopes)], 0)
-
-
 def load_moments(ops: Operators, level: Level, run: Run) -> np.ndarray:
-    """All natural data against each cell's basis, shaped (slabs, modes, cells, basis)."""
-    model, live, functions = ops.model, ops.live, ops.space(level).basis
-    equation, times, start = model.equation, model.rule(run, level), model.problem.interval[0]
-    corners = live.cells.corners
-    if equation.source is ZERO:
+    """All natural data against each cell's basis, shaped (slabs, modes, cells, basis).
+
+    Collective.
+    """
+    found = [_component_load(ops, level, run, index) for index in range(len(level.degrees))]
+    return found[0] if len(found) == 1 else np.concatenate(found, axis=3)
+
+
+def _component_load(ops: Operators, level: Level, run: Run, index: int) -> np.ndarray:
+    spaces, model, live = ops.spaces, ops.spaces.model, ops.spaces.live
+    own, functions = model.residual.components[index], spaces.of(level).basis.parts[index]
+    times, start, corners = model.rule(run, level), model.problem.interval[0], live.cells.corners
+    if own.source is ZERO:
         moments = np.zeros((len(run), level.modes, live.count, functions.size))
     else:
-        moments = _moments(ops, level, live.cells, equation.source, times, "source")
-    if run[0].start == start and equation.initial is not ZERO:
+        moments = _moments(spaces, level, index, live.cells, own.source, times, "source")
+    if run[0].start == start and own.initial_storage is not ZERO:
         instant = TimeRule.instant(0, start)
-        moments[:1] += _moments(ops, level, live.cells, equation.initial, instant, "initial value")
-    if model.stabilised:
-        streamline = ops.coefficients(run[0]).high["streamline"][0, :, 0]
-        moments += _against_slopes(moments, functions, corners, streamline)
-    if equation.neumann is not ZERO:
-        patches, sides = ops.facets.natural, live.dimension + 1
-        found = _moments(ops, level, patches, equation.neumann, times, "boundary value")
-        if model.has_open_inflow:
-            assert patches.side is not None
-            inflow = ops.coefficients(run[0]).high["inflow"].reshape(live.count, sides, sides)
-            inflow = inflow[patches.cell, facet_side(live.dimension, patches.side)]
-            slopes = _against_slopes(found, functions, corners[patches.cell], inflow[:, 1:])
+        moments[:1] += _moments(
+            spaces, level, index, live.cells, own.initial_storage, instant, "initial value"
+        )
+    for source in model.residual.sources:
+        if source.component == index:
+            add_point_source(spaces, level, run, source, moments)
+    parameters = ops.stabilisation(run[0]) if model.stabilised else {}
+    if (streamline := parameters.get(f"streamline {index}")) is not None:
+        moments += against_slopes(moments, functions, corners, streamline[0, :, 0])
+    if own.neumann is not ZERO:
+        patches, sides = spaces.facets.natural(index), live.dimension + 1
+        found = _moments(spaces, level, index, patches, own.neumann, times, "boundary value")
+        if (inflow := parameters.get(f"inflow {index}")) is not None:
+            inflow = inflow.reshape(live.count, sides, sides)[patches.cell, patches.side]
+            slopes = against_slopes(found, functions, corners[patches.cell], inflow[:, 1:])
             found += inflow[:, :1] * found + slopes
         for side in range(sides):  # a cell may have several, but one of each side
-            own = patches.side == side
-            moments[:, :, patches.cell[own]] += found[:, :, own]
+            chosen = patches.side == side
+            moments[:, :, patches.cell[chosen]] += found[:, :, chosen]
     return moments
+
+
+def natural_total(spaces: Spaces, run: Run, index: int) -> tuple[float, float]:
+    """This rank's share of a component's load from its initial value and its Neumann data."""
+    model, level, own = spaces.model, spaces.model.low, spaces.model.residual.components[index]
+    start, initial, natural = model.problem.interval[0], 0.0, 0.0
+    if run[0].start == start and own.initial_storage is not ZERO:
+        instant = TimeRule.instant(0, start)
+        initial = _moments(
+            spaces, level, index, spaces.live.cells, own.initial_storage, instant, "initial value"
+        )[:, 0].sum()
+    if own.neumann is not ZERO:
+        patches, times = spaces.facets.natural(index), model.rule(run, level)
+        natural = _moments(spaces, level, index, patches, own.neumann, times, "boundary value")[
+            :, 0
+        ].sum()
+    return float(initial), float(natural)
 
 
 class BoundaryProjection:
@@ -72,14 +99,14 @@ class BoundaryProjection:
     between the nodes, and it keeps a goal's doubled order. Collective."""
 
     def __init__(self, ops: Operators, level: Level) -> None:
-        self.fixed = np.flatnonzero(ops.fixed(ops.space(level)))
-        whole = ops.assembler(level).matrix("boundary mass")
+        self.fixed = np.flatnonzero(ops.spaces.fixed(ops.spaces.of(level)))
+        whole = ops.assembler(level).matrix(Role.BOUNDARY_MASS)
         numbers = (whole.petsc.getOwnershipRange()[0] + self.fixed).astype(PETSc.IntType)
         rows = PETSc.IS().createGeneral(numbers, comm=whole.petsc.comm)
         self.mass = Matrix(whole.petsc.createSubMatrix(rows, rows))
         rows.destroy()
         whole.destroy()
-        small = ops.live.comm.size == 1 and len(numbers) < 2000
+        small = ops.spaces.live.comm.size == 1 and len(numbers) < 2000
         recipe = Recipe("direct" if small else "jacobi", True, 1e-14, {})
         self._solver = LinearSolver(self.mass.petsc.copy(), np.zeros(len(numbers), bool), recipe)
 
@@ -93,28 +120,41 @@ class BoundaryProjection:
 
 
 def boundary_projection(ops: Operators, level: Level) -> BoundaryProjection:
-    return ops.live.once((level, "projection"), lambda: BoundaryProjection(ops, level))
+    return ops.spaces.live.once((level, "projection"), lambda: BoundaryProjection(ops, level))
 
 
 def dirichlet_values(ops: Operators, level: Level, run: Run) -> np.ndarray:
     """On the fixed unknowns, shaped (slabs, modes, unknowns). Collective."""
-    model, space = ops.model, ops.space(level)
-    values = np.zeros((len(run), level.modes, int(ops.fixed(space).sum())))
-    if model.equation.dirichlet is ZERO:
+    spaces, model, space = ops.spaces, ops.spaces.model, ops.spaces.of(level)
+    values = np.zeros((len(run), level.modes, int(spaces.fixed(space).sum())))
+    given = {
+        i: own.dirichlet
+        for i, own in enumerate(model.residual.components)
+        if own.dirichlet is not ZERO
+    }
+    if not given:
         return values
-    patches = ops.facets.patches(ops.facets.fixed)
     projection = boundary_projection(ops, level)
-    # One rule in time for both levels, so that what differs between them is cured in space.
-    node, times = model.equation.dirichlet, model.rule(run, model.high)
-    if not node.varies_in_time:
 
-        def constant() -> np.ndarray:
-            moments = _moments(ops, level, patches, node, TimeRule.instant(0, 0), "boundary value")
-            return projection(space.assemble(moments[0, :1], patches.cell)[:, projection.fixed])
+    def projected(times: TimeRule, modes: int) -> np.ndarray:
+        loads = np.zeros((times.slabs * modes, space.size))
+        for index, node in given.items():
+            patches = spaces.facets.patches(spaces.facets.fixed[index])
+            moments = _moments(spaces, level, index, patches, node, times, "boundary value")[
+                :, :modes
+            ]
+            loads += space.assemble(
+                moments.reshape(len(loads), *moments.shape[2:]), patches.cell, index
+            )
+        return projection(loads[:, projection.fixed]).reshape(
+            times.slabs, modes, len(projection.fixed)
+        )
 
-        values[:, :1] = ops.live.once((level, "Dirichlet values"), constant)
-        return values
-    moments = _moments(ops, level, patches, node, times, "boundary value")
-    for own, slab, local in zip(values, run, moments, strict=True):
-        own[:] = projection(space.assemble(local, patches.cell)[:, projection.fixed]) / slab.length
+    if any(node.varies_in_time for node in given.values()):
+        # One rule in time for both levels, so that what differs between them is cured in space.
+        lengths = np.array([slab.length for slab in run])
+        return projected(model.rule(run, model.high), level.modes) / lengths[:, None, None]
+    values[:, :1] = spaces.live.once(
+        (level, "Dirichlet values"), lambda: projected(TimeRule.instant(0, 0), 1)
+    )
     return values

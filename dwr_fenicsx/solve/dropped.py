@@ -6,6 +6,8 @@ most the integral of grad U . D grad U, with D = (K - Kh) K^-1 (K - Kh), and the
 most the geometric mean of this and the same for the dual. For ripples in 1D that is exact.
 """
 
+from functools import partial
+
 import numpy as np
 
 from dwr_fenicsx.geometry.cutting import COARSE
@@ -14,36 +16,69 @@ from dwr_fenicsx.geometry.quadrature import Discrete, Quadrature
 from dwr_fenicsx.geometry.simplices import barycentric_gradients
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.problem.chart import adjugate, dot
-from dwr_fenicsx.solve.model import Model
-from dwr_fenicsx.symbolic.graph import ONE, Node, variable
+from dwr_fenicsx.solve.coefficients import Coefficients
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.solve.upwinding import means
+from dwr_fenicsx.symbolic.calculus import degree
+from dwr_fenicsx.symbolic.graph import ONE, Node, apply, variable
+from dwr_fenicsx.symbolic.unknowns import has_unknown
+
+_LEAST_SHARE = 1e-3
+"""Of its projection, that a factor counts as where it vanishes."""
 
 
 def dropped_diffusion(
-    model: Model,
-    live: LiveMesh,
-    projected: np.ndarray,
-    degree: int,
-    times: np.ndarray,
-    chosen: np.ndarray,
-) -> np.ndarray:
-    """The mean of D on the ``chosen`` cells, and zero on the others.
+    spaces: Spaces, given: Coefficients, primal: np.ndarray
+) -> dict[int, np.ndarray]:
+    """By component, the mean of D on each cell; left out where nothing is dropped. Collective.
 
-    ``projected`` is Kh at the ``times``, shaped (times, cells, basis, entries).
+    A diffusion that depends on u is taken to lose the same share as each of its factors does.
     """
-    entries, d = model.entries["diffusion"][0], live.dimension
-    functions = basis(d, degree)
+    model, live, d = spaces.model, spaces.live, spaces.live.dimension
+    found: dict[int, np.ndarray] = {}
+    degrees = model.coefficient_degrees(model.high)
+    for component, number in sorted(model.template.in_flux):
+        own, diffusion = (
+            model.template.coefficients[number],
+            sum(model.residual.components[component].terms.diffusion, ()),
+        )
+        is_factor = own.positive and any(map(has_unknown, diffusion))
+        if max(map(degree, own.entries)) <= degrees[number] or not (
+            is_factor or own.diffuses == component
+        ):
+            continue
+        lost = partial(_lost, spaces, given, number, degrees[number])
+        matrix = live.renewed(("dropped", number), given, lost)
+        if is_factor:
+            matrix = matrix @ means(spaces, live.cells, diffusion, given.times, primal).reshape(
+                -1, d, d
+            )
+        found[component] = found.get(component, 0) + matrix
+    return found
+
+
+def _lost(spaces: Spaces, given: Coefficients, number: int, order: int) -> np.ndarray:
+    """D for a diffusion, and D / K for a factor of one. It is zero on laminated cells."""
+    live, d, own = spaces.live, spaces.live.dimension, spaces.model.template.coefficients[number]
+    functions, projected = basis(d, order), given.high[f"coefficient {number}"]
+    chosen = ~given.laminated.get(number, np.zeros(live.count, dtype=bool))
     dofmap = np.arange(live.count * functions.size).reshape(live.count, functions.size)
     known = {
-        f"projected {i}": Discrete(own.reshape(len(projected), -1), dofmap, functions)
-        for i, own in enumerate(np.moveaxis(projected, -1, 0))
+        f"projected {i}": Discrete(entry.reshape(len(projected), -1), dofmap, functions)
+        for i, entry in enumerate(np.moveaxis(projected, -1, 0))
     }
-    nodes = _matrix(entries, [variable(name) for name in known])
-    rule = Quadrature(live.cells.subset(chosen), nodes, 2 * degree + 2, COARSE)
-    found = rule.moments(times[: len(projected)], [basis(d, 0)] * len(nodes), known)
-    means = np.zeros((live.count, len(nodes)))
-    means[chosen] = np.stack([own.mean(axis=0)[:, 0] for own in found], axis=1)
-    means = np.nan_to_num(means, posinf=0, neginf=0) / live.cells.measures[:, None]
-    return means[:, :, None] * np.eye(d) if len(nodes) == 1 else means.reshape(-1, d, d)
+    names = [variable(name) for name in known]
+    if own.diffuses is None:
+        lost, size = own.entries[0] - names[0], apply("abs", names[0])
+        nodes = [lost * lost / (size * (own.entries[0] + _LEAST_SHARE * size))]
+    else:
+        nodes = _matrix(own.entries, names)
+    rule = Quadrature(live.cells.subset(chosen), nodes, 2 * order + 2, COARSE)
+    found = rule.moments(given.times[: len(projected)], [basis(d, 0)] * len(nodes), known)
+    table = np.zeros((live.count, len(nodes)))
+    table[chosen] = np.stack([entry.mean(axis=0)[:, 0] for entry in found], axis=1)
+    table = np.nan_to_num(table, posinf=0, neginf=0) / live.cells.measures[:, None]
+    return table[:, :, None] * np.eye(d) if len(nodes) == 1 else table.reshape(-1, d, d)
 
 
 def _matrix(exact: tuple[Node, ...], projected: list[Node]) -> list[Node]:

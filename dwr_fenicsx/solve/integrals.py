@@ -1,6 +1,6 @@
 """Space-time moments of expressions on one mesh."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,21 +8,50 @@ import numpy as np
 from dwr_fenicsx.geometry.lagrange import Basis
 from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.geometry.quadrature import Discrete, Quadrature
+from dwr_fenicsx.geometry.simplices import barycentric_gradients
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.solve.model import Level
-from dwr_fenicsx.solve.schemes import TimeRule
+from dwr_fenicsx.solve.time_rule import TimeRule
 from dwr_fenicsx.symbolic.graph import Node
+from dwr_fenicsx.symbolic.unknowns import Jet
 
 _CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
 class Modal:
-    """A function on some slabs, with coefficients shaped (slabs, modes, owned dofs)."""
+    """A scalar function on some slabs, with the coefficients ``values[slab, mode, dofmap]``."""
 
-    space: Space
-    coefficients: np.ndarray
+    values: np.ndarray
+    dofmap: np.ndarray
+    basis: Basis
+
+    @property
+    def by_cell(self) -> np.ndarray:
+        """Shaped (slabs, modes, cells, basis)."""
+        return self.values[..., self.dofmap]
+
+
+def modal(
+    live: LiveMesh, space: Space, values: np.ndarray, wanted: Iterable[Jet]
+) -> dict[str, Modal]:
+    """Components and derivatives of a function shaped (slabs, modes, dofs), by name. Collective."""
+    slabs, modes, dofs = values.shape
+    local = space.with_ghosts(values.reshape(slabs * modes, dofs))
+    local, found = local.reshape(slabs, modes, local.shape[1]), {}
+    for jet in wanted:
+        functions = space.basis.parts[jet.component]
+        own = Modal(local, space.dofs_of(jet.component), functions)
+        for axis in jet.axes:
+            speeds, by_cell = barycentric_gradients(live.cells.corners)[:, 1:, axis], own.by_cell
+            slopes = sum(
+                speeds[:, k, None] * (by_cell @ table.T) for k, table in enumerate(functions.slopes)
+            )
+            dofmap = np.arange(own.dofmap.size).reshape(own.dofmap.shape)
+            own = Modal(np.reshape(slopes, (slabs, modes, dofmap.size)), dofmap, functions)
+        found[jet.name] = own
+    return found
 
 
 def quadrature(
@@ -45,18 +74,13 @@ def integrate(
     modes: int,
     functions: Mapping[str, Modal] | None = None,
 ) -> list[np.ndarray]:
-    """Moments shaped (slabs, modes, patches, basis). Collective if there are ``functions``."""
+    """Moments shaped (slabs, modes, patches, basis)."""
     count = len(space_rule.patches.cell)
-    ghosted = {}
-    for name, function in (functions or {}).items():
-        slabs, own_modes, dofs = function.coefficients.shape
-        local = function.space.with_ghosts(function.coefficients.reshape(slabs * own_modes, dofs))
-        ghosted[name] = function.space, local.reshape(slabs, own_modes, local.shape[1])
     results: list[np.ndarray] = []
     for rule in time_rule.chunks(max(_CHUNK // (count * tests[0].size + 1), 1)):
         at_times = {
-            name: Discrete(rule.values(local), space.dofmap, space.basis)
-            for name, (space, local) in ghosted.items()
+            name: Discrete(rule.values(own.values), own.dofmap, own.basis)
+            for name, own in (functions or {}).items()
         }
         table = rule.against(modes)
         with np.errstate(all="ignore"):

@@ -28,7 +28,7 @@ from dwr_fenicsx.errors import RunError
 CACHE_VARIABLE = "DWR_FENICSX_CACHE"
 
 
-def compile_forms(comm: MPI.Comm, forms: dict[str, ufl.Form]) -> dict[str, CompiledForm]:
+def compile_forms[K](comm: MPI.Comm, forms: dict[K, ufl.Form]) -> dict[K, CompiledForm]:
     """The first rank compiles; the others do only if they see no entry of theirs. Collective."""
     listed = list(forms.values())
     failure = None

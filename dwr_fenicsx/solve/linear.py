@@ -27,6 +27,7 @@ class Recipe:
 
     With a ``fallback``, which is then called, a solve that fails is repeated by factorising. A
     ``verified`` solve fails unless its true residual is small, whatever its options accept.
+    In a system, ``fields`` marks the rows of each by its name.
     """
 
     method: Method
@@ -39,6 +40,7 @@ class Recipe:
     fallback: Callable[[], None] | None = None
     verified: bool = False
     pivoting: bool = False
+    fields: Mapping[str, np.ndarray] | None = None
 
 
 class LinearSolver:
@@ -48,7 +50,8 @@ class LinearSolver:
         self._matrix, self._fixed, self._recipe = matrix, fixed, recipe
         self._x, self._b = matrix.createVecs()
         # PETSc's pivot tests are absolute, so units must not reach them.
-        self.scale = 1 / matrix.getDiagonal(self._x).norm(PETSc.NormType.INFINITY)
+        largest = matrix.getDiagonal(self._x).norm(PETSc.NormType.INFINITY)
+        self.scale = 1 / largest if 0 < largest < np.inf else 1.0
         matrix.scale(self.scale)
         first = matrix.getOwnershipRange()[0]
         matrix.zeroRowsColumns((first + np.flatnonzero(fixed)).astype(PETSc.IntType), 1.0)
@@ -64,6 +67,10 @@ class LinearSolver:
             options = {"ksp_type": "fgmres", "ksp_gmres_restart": 60}
             ksp.pc.setType("python")
             ksp.pc.setPythonContext(shell)
+        elif recipe.fields and (
+            recipe.method != "direct" or recipe.options.get("pc_type") == "fieldsplit"
+        ):
+            options = _field_splits(ksp, recipe.fields, recipe)
         elif recipe.method == "direct":
             options = _factorisation(self._matrix, recipe)
         elif recipe.method == "jacobi":
@@ -92,14 +99,18 @@ class LinearSolver:
         """A factorisation in place of a solver that has failed; one that pivots is the last."""
         recipe = self._recipe
         self._forget_options()
-        if recipe.fallback is None or recipe.pivoting:
+        factorised = recipe.method == "direct" and not recipe.options
+        if recipe.fallback is None or (recipe.pivoting and factorised):
             raise RunError(cause) from None
         failed.destroy()
-        factorised = recipe.method == "direct" and not recipe.options
         if not factorised:
             recipe.fallback()
         self._recipe = replace(
-            recipe, method="direct", options={}, verified=False, pivoting=factorised
+            recipe,
+            method="direct",
+            options={},
+            verified=False,
+            pivoting=factorised or recipe.pivoting,
         )
         return self._configured(self._recipe, None)
 
@@ -178,6 +189,26 @@ def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
         "pc_factor_mat_ordering_type": "nd",
         "pc_factor_zeropivot": 1e-40,
     }
+
+
+def _field_splits(ksp: Any, fields: Mapping[str, np.ndarray], recipe: Recipe) -> dict[str, Any]:
+    """Block Gauss-Seidel over the fields, with a multigrid cycle or a factorisation for each."""
+    matrix = ksp.getOperators()[0]
+    options = {
+        "ksp_type": "preonly" if recipe.method == "cycle" else "fgmres",
+        "pc_type": "fieldsplit",
+    }
+    ksp.pc.setType("fieldsplit")
+    for name, own in fields.items():
+        numbers = (matrix.getOwnershipRange()[0] + np.flatnonzero(own)).astype(PETSc.IntType)
+        ksp.pc.setFieldSplitIS((name, rows := PETSc.IS().createGeneral(numbers, comm=matrix.comm)))
+        rows.destroy()
+        if recipe.method == "direct":
+            inner = _factorisation(matrix, recipe)
+        else:
+            inner = _multigrid(None, replace(recipe, method="cycle", coarse=None))
+        options |= {f"fieldsplit_{name}_{key}": value for key, value in inner.items()}
+    return options
 
 
 def _multigrid(ksp: Any, recipe: Recipe) -> dict[str, Any]:

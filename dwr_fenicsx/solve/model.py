@@ -1,214 +1,177 @@
-"""A case made ready to solve: its terms, its two levels of accuracy, and its compiled forms."""
+"""What a discretised problem is on any grid: two levels of accuracy, and their kernels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
-import ufl
 
-from dwr_fenicsx.forms import dual, primal, residual
-from dwr_fenicsx.forms.terms import Term, Terms
+from dwr_fenicsx.forms import time_scheme
+from dwr_fenicsx.forms.catalogue import Forms, Linearity, Role, dual_forms, primal_forms
+from dwr_fenicsx.forms.placeholders import Placeholders
+from dwr_fenicsx.forms.second_order import remainders
+from dwr_fenicsx.forms.weak_form import WeakForm
 from dwr_fenicsx.geometry.cutting import COARSE, FINE, Fineness
-from dwr_fenicsx.grid.grid import Grid
-from dwr_fenicsx.grid.slab import Run, Slab
-from dwr_fenicsx.problem.canonical import canonical
+from dwr_fenicsx.geometry.lagrange import mixed_basis
+from dwr_fenicsx.grid.slab import Run
 from dwr_fenicsx.problem.problem import Case
+from dwr_fenicsx.problem.residual import Residual
 from dwr_fenicsx.solve.jit import compile_forms
-from dwr_fenicsx.solve.peclet import largest_peclet
-from dwr_fenicsx.solve.schemes import TimeRule, continuous_backwards, discontinuous
+from dwr_fenicsx.solve.time_rule import TimeRule
 from dwr_fenicsx.symbolic import timeline
 from dwr_fenicsx.symbolic.calculus import degree
-from dwr_fenicsx.symbolic.features import features
-from dwr_fenicsx.symbolic.graph import ONE, ZERO, Node, variable
-from dwr_fenicsx.symbolic.symbols import symbols
-from dwr_fenicsx.symbolic.translate import translate
+from dwr_fenicsx.symbolic.graph import ZERO, Node
+from dwr_fenicsx.symbolic.unknowns import has_unknown
 
 
 @dataclass(frozen=True)
 class Level:
-    """The primal's accuracy, or the richer one of the dual, the estimate and the reference."""
+    """The primal's accuracy, or the richer one of the dual, the estimate and the reference.
+
+    It has a degree in space for each component, and ``modes`` in time. The rest says how finely its
+    data are integrated.
+    """
 
     name: str
-    degree: int
+    degrees: tuple[int, ...]
     modes: int
     space_rule: int
     time_points: int
     fineness: Fineness
 
+    @property
+    def degree(self) -> int:
+        return max(self.degrees)
+
+
+def levels(case: Case, components: int) -> tuple[Level, Level]:
+    """The low one and the high one. Auxiliary components take the highest degree."""
+    settings, problem = case.discretisation, case.problem
+    low = [own.degree or settings.space_degree for own in problem.unknowns for _ in own.components]
+    low += [max(low)] * (components - len(low))
+    step = settings.dual_degree(problem.domain.dimension) - settings.space_degree
+    high = tuple(own + step for own in low)
+    p, q, r = max(low), max(high), settings.time_degree
+    if problem.time is None:
+        return Level("low", tuple(low), 1, 2 * p + 1, 1, COARSE), Level(
+            "high", high, 1, 2 * q + 2, 1, FINE
+        )
+    return (
+        Level("low", tuple(low), r + 1, 2 * p + 1, r + 2, COARSE),
+        Level("high", high, r + 2, 2 * q + 1, r + 3, FINE),
+    )
+
 
 class Model:
-    """All about a case that does not depend on the grid. Collective."""
+    """Collective, since it compiles.
 
-    def __init__(self, case: Case, comm: MPI.Comm) -> None:
-        self.case, self.problem, self.goal = case, case.problem, case.problem.goal
-        self.equation = canonical(case.problem)
+    Args:
+        case: Its settings choose the degrees and the stabilisation.
+        residual: Of its problem.
+        goal_data: The goals' expressions, which the rules in time must resolve too.
+        comm: The ranks that will solve it.
+    """
+
+    def __init__(
+        self, case: Case, residual: Residual, goal_data: Sequence[Node], comm: MPI.Comm
+    ) -> None:
+        self.case, self.problem, self.residual = case, case.problem, residual
         self.dimension = case.problem.domain.dimension
         self.stationary = case.problem.time is None
-        settings, s = case.discretisation, symbols(self.dimension)
-        p, q, r = settings.space_degree, settings.dual_degree(self.dimension), settings.time_degree
-        if self.stationary:
-            self.low = Level("low", p, 1, 2 * p + 1, 1, COARSE)
-            self.high = Level("high", q, 1, 2 * q + 2, 1, FINE)
-        else:
-            self.low = Level("low", p, r + 1, 2 * p + 1, r + 2, COARSE)
-            self.high = Level("high", q, r + 2, 2 * q + 1, r + 3, FINE)
-        chart, goal = self.equation.chart, self.goal
-        self.region = goal.region and chart.scalar(translate(goal.region(s.x, s.t)))
-        self.integrand = variable("u")
-        if goal.integrand is not None:
-            self.integrand = chart.scalar(translate(goal.integrand(s.u, s.x, s.t)))
-        self.stabilised = self.equation.convects and settings.stabilisation != "none"
-        self.dual_scheme = discontinuous(self.high.modes - 1)
-        if self._dual_is_continuous():
-            self.dual_scheme = continuous_backwards()
-        self.cuts = timeline.panels(self.expressions, *self.problem.interval, self.equation.box)
-        self.solver_tolerance = 1e-10
-        """Relative, for iterative solves; the loop ties it to the goal's tolerance."""
-        self.checks_resolution = False
-        """Whether the next sweep also solves in the richer space, to judge the grid by."""
-        self.gave_up_iterating = False
-        """Whether a solver has failed on this rank, so that systems are now factorised."""
-        self.forms = {level.name: self._forms(level) for level in (self.low, self.high)}
+        self.low, self.high = levels(case, len(residual.components))
+        self.template = Placeholders(residual)
+        self.linear = Linearity(residual.storage_is_linear, residual.spatial_is_linear)
+        self.remainders = remainders(residual)
+        self.expressions = [*residual.operator, *residual.data, *goal_data]
+        self.cuts = timeline.panels(self.expressions, *self.problem.interval, residual.box)
+        """Between two of these times, one Gauss rule resolves all data."""
+        self.forms = {"low": self._forms(self.low), "high": self._forms(self.high)}
         wanted = {
-            f"{name} {role}": form
-            for name, (_, forms) in self.forms.items()
-            for role, form in forms.items()
+            (name, role): form
+            for name, own in self.forms.items()
+            for role, form in own.by_role.items()
         }
-        self.kernels = compile_forms(comm, wanted)
+        self.kernels: dict[tuple[str, Role], Any] = compile_forms(comm, wanted)
 
-    def _dual_is_continuous(self) -> bool:
-        """cG(1) does not damp, so a flux or an instant always takes the dG dual."""
-        if self.high.modes != 2 or self.goal.type == "flux" or self.goal.at is not None:
-            return False
-        smooth = self.goal.type != "point" and not self.equation.convects
-        return (self.case.discretisation.dual or ("cG" if smooth else "dG")) == "cG"
+    @cached_property
+    def stabilised(self) -> dict[int, bool]:
+        """The components with SUPG, each with whether flow may enter through natural facets."""
+        if self.case.discretisation.stabilisation == "none":
+            return {}
+        return {
+            index: set(own.terms.velocity) != {ZERO} and not own.dirichlet_part.whole.all()
+            for index, own in enumerate(self.residual.components)
+            if own.terms.convects
+        }
+
+    @cached_property
+    def stabilisation_follows_u(self) -> bool:
+        terms = [self.residual.components[index].terms for index in self.stabilised]
+        return any(has_unknown(node) for own in terms for node in own.tangents)
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether each slab has coefficients of its own."""
+        return self.residual.operator_varies or self.stabilisation_follows_u
 
     @property
-    def expressions(self) -> list[Node]:
-        equation = self.equation
-        return [*equation.coefficients, *equation.data, self.integrand, self.region or ONE]
+    def shares_matrices(self) -> bool:
+        """Whether all slabs of a mesh have the same."""
+        return self.residual.is_linear and not self.varies
 
-    @cached_property
-    def needs_reference(self) -> bool:
-        """Whether the goal needs the higher-order solution: as u, or to linearise between."""
-        if self.goal.type == "l2_error":
-            return self.equation.exact is None or self.goal.reference == "computed"
-        return degree(self.integrand, ["u"]) > 1
-
-    @property
-    def solves_reference(self) -> bool:
-        return self.needs_reference or self.checks_resolution
-
-    @cached_property
-    def convection_dominates(self) -> bool:
-        """Whether the first mesh may hide layers, of the primal and of the dual."""
-        return largest_peclet(self.equation) > 1
-
-    @cached_property
-    def has_open_inflow(self) -> bool:
-        """Whether the stabilisation must allow for flow in through natural facets."""
-        natural = not self.equation.dirichlet_part.whole.all()
-        return self.stabilised and natural and "velocity" in self.entries
-
-    @cached_property
-    def interfaces(self) -> tuple[Node, ...]:
-        """The level sets across which the diffusion jumps."""
-        return features(sum(self.equation.diffusion, ()), True).jumps
-
-    @cached_property
-    def entries(self) -> dict[str, tuple[tuple[Node, ...], tuple[int, ...]]]:
-        """The entries and the shape of each coefficient that is not zero."""
-        equation, d = self.equation, self.dimension
-        matrix = sum(equation.diffusion, ())
-        scalar = tuple(matrix[0] if i % (d + 1) == 0 else ZERO for i in range(d * d))
-        isotropic = matrix == scalar and not self.interfaces
-        found = {
-            "density": ((equation.density,), ()),
-            "diffusion": ((matrix[0],), ()) if isotropic else (matrix, (d, d)),
-            "drift": (equation.drift, (d,)),
-            "velocity": (equation.velocity, (d,)),
-            "reaction": ((equation.reaction,), ()),
-            "robin": ((equation.robin,), (d + 1,)),
-        }
-        return {k: v for k, v in found.items() if k == "diffusion" or set(v[0]) != {ZERO}}
-
-    def terms(self, level: Level) -> tuple[Term, ...]:
+    def coefficient_degrees(self, level: Level) -> list[int]:
         """Polynomial coefficients are exact. Others are projected, more finely for the estimate."""
         found = []
-        for name, (nodes, shape) in self.entries.items():
-            own = max(map(degree, nodes))
-            if own > self.high.degree:
-                # Twice the degree makes the matrix exact, and so positive, on a patch's edge.
-                jumps = name == "robin" and features(nodes, True).jumps
-                own = 2 * level.degree if jumps else level.degree
-            found.append(Term(name, int(own), shape))
-        found += [Term("streamline", 0, (self.dimension,))] * self.stabilised
-        found += [Term("inflow", 0, (self.dimension + 1,) * 2)] * self.has_open_inflow
-        return tuple(found)
+        for own in self.template.coefficients:
+            exact = max(map(degree, own.entries))
+            # Twice the degree makes the matrix exact, and so positive, on a patch's edge.
+            times = 2 if own.on_facets is not None and own.jumps else 1
+            found.append(int(exact) if exact <= self.high.degree else times * level.degree)
+        return found
 
     @cached_property
     def coefficients_exact(self) -> bool:
-        return self.terms(self.low) == self.terms(self.high)
+        return self.coefficient_degrees(self.low) == self.coefficient_degrees(self.high)
 
-    def _forms(self, level: Level) -> tuple[dict[str, ufl.Coefficient], dict[str, ufl.Form]]:
-        """A level's coefficient symbols by name, and its forms by role."""
-        c = Terms(self.dimension, self.terms(level))
-        space = c.space(level.degree)
-        u, v, named = ufl.TrialFunction(space), ufl.TestFunction(space), dict(c.symbols)
-        forms = {"mass": primal.mass(c, u, v), "boundary mass": primal.boundary_mass(c, u, v)}
+    def _forms(self, level: Level) -> Forms:
+        # One rule for both levels: else the estimate would see what lies between two rules.
+        rule = 2 * self.high.degree + 1
+        rules = (None if self.linear.storage else rule, None if self.linear.spatial else rule)
+        weak = WeakForm(
+            self.template, self.dimension, self.coefficient_degrees(level), rules, self.stabilised
+        )
+        low, high = (mixed_basis(self.dimension, own.degrees) for own in (self.low, self.high))
         if level is self.low:
-            forms["operator"] = primal.operator(c, u, v)
-            forms["upwind mass"] = primal.upwind_mass(c, u, v)
-        if level is self.high:
-            forms["adjoint operator"] = dual.operator(c, u, v)
-            forms["adjoint upwind mass"] = dual.upwind_mass(c, u, v)
-            named["u"] = ufl.Coefficient(c.space(self.low.degree))
-            named["du_dt"], named["weight"] = ufl.Coefficient(space), ufl.Coefficient(space)
-            state = named["u"], named["du_dt"], named["weight"]
-            cell = ufl.TestFunction(c.space(0, broken=True))
-            forms["residual"] = residual.cell_residual(c, *state, cell)
-            if not self.coefficients_exact:
-                forms["energy"] = residual.cell_energy(c, *state, cell)
-        return named, {role: form for role, form in forms.items() if not form.empty()}
+            return primal_forms(weak, low, self.linear)
+        return dual_forms(weak, high, low, self.linear, energy=not self.coefficients_exact)
+
+    @cached_property
+    def spatial_points(self) -> int:
+        """The times in a slab at which the spatial form is taken; 1 if its tangent is constant."""
+        steady = (self.linear.spatial or self.low.modes == 1) and not self.residual.operator_varies
+        return 1 if steady else self.high.modes
+
+    def spatial_samples(self, modes: int) -> tuple[time_scheme.Sample, ...]:
+        return time_scheme.spatial_samples(modes, self.spatial_points)
+
+    def storage_samples(self, modes: int) -> tuple[time_scheme.Sample, ...]:
+        steady = self.linear.storage or self.low.modes == 1
+        return (
+            ()
+            if self.stationary
+            else time_scheme.storage_samples(modes, 1 if steady else self.high.modes)
+        )
 
     def rule(self, run: Run, level: Level) -> TimeRule:
+        """For data, on some slabs."""
         return TimeRule.over(run, level.time_points, self.cuts)
 
-    def first_ends(self) -> np.ndarray:
-        """The first slabs' ends: evenly spaced, and at every known event."""
-        start, end = self.problem.interval
-        time = self.problem.time
-        if time is None:
-            return np.array([start, end])
-        even = np.linspace(start, end, time.slabs + 1)
-        if time.step is not None:
-            even = start + time.step * np.arange(np.ceil((end - start) / time.step))
-        # A(t) is taken at few points per slab, so its pulses need slabs and not only panels.
-        pulses = timeline.panels(self.equation.coefficients, start, end, self.equation.box)
-        events = timeline.events(self.expressions, start, end)
-        if self.goal.type != "l2_error" or self.needs_reference:
-            swings = timeline.resolving(
-                self.cuts, self.problem.window, self.needs_reference, np.diff([*even, end]).max()
-            )
-            pulses = np.union1d(pulses, swings)
-        chosen = np.array([start, end])
-        rounding = timeline.RESOLUTION * (end - start) + 4 * np.spacing(abs(start) + abs(end))
-        for more in (np.unique(self.problem.window), even, events, pulses):
-            after = np.searchsorted(chosen, more).clip(1, len(chosen) - 1)
-            more = more[np.minimum(more - chosen[after - 1], chosen[after] - more) > rounding]
-            chosen = np.union1d(chosen, more[np.diff(more, prepend=-np.inf) > rounding])
-        return chosen
-
-    def felt(self, slab: Slab) -> bool:
-        """Whether the goal can feel a slab: the dual is zero after its window."""
-        return slab.start + slab.length / 2 < self.problem.window[1]
-
-
-class SolverGrid(Grid):
-    """A grid together with the model that is solved on it."""
-
-    def __init__(self, model: Model, comm: MPI.Comm, cell_budget: float) -> None:
-        super().__init__(model.case, comm, cell_budget)
-        self.model = model
+    @cached_property
+    def field_of(self) -> np.ndarray:
+        """For each component, the number of its field. Each auxiliary one is a field of its own."""
+        named = [i for i, own in enumerate(self.problem.unknowns) for _ in own.components]
+        extra = len(self.residual.components) - len(named)
+        return np.array([*named, *range(named[-1] + 1, named[-1] + 1 + extra)])

@@ -1,213 +1,176 @@
-"""The matrices and solvers of one mesh, each built when it is first needed."""
+"""The forms on one mesh, as vectors and as matrices over all modes of a slab."""
 
-from functools import partial
-from typing import Any, Literal
-
-import dolfinx.fem.petsc
 import numpy as np
-from petsc4py import PETSc
 
-from dwr_fenicsx.grid.legendre import modes_at
-from dwr_fenicsx.grid.live import LiveMesh
+from dwr_fenicsx.forms.catalogue import Role
+from dwr_fenicsx.forms.time_scheme import Sample
 from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.grid.slab import Slab
-from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.solve import upwinding
 from dwr_fenicsx.solve.assembly import Assembler
-from dwr_fenicsx.solve.boundary import boundary_facets
-from dwr_fenicsx.solve.coefficients import Coefficients, time_samples
-from dwr_fenicsx.solve.linear import Method, Recipe
-from dwr_fenicsx.solve.model import Level, Model, SolverGrid
-from dwr_fenicsx.solve.schemes import derivative_table
-from dwr_fenicsx.solve.system import Products, SlabSolver, slab_solver
+from dwr_fenicsx.solve.coefficients import Coefficients, Values
+from dwr_fenicsx.solve.model import Level
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.solve.system import Product, SlabSystem
 
-Unknown = Literal["primal", "reference", "dual"]
-DIRECT_UP_TO = {1: np.inf, 2: 400_000, 3: 8_000}
-"""By dimension, the unknowns in space up to which factorising beats multigrid."""
-SOLVERS_KEPT = 4
-
-
-def method_for(model: Model, unknowns: float) -> Method:
-    method = model.case.solver.method
-    if method != "auto":
-        return method
-    return "direct" if unknowns <= DIRECT_UP_TO[model.dimension] else "amg"
-
-
-def operators(grid: SolverGrid, slab: Slab) -> "Operators":
-    """Those of a slab's mesh; valid until another mesh's are asked for. Collective."""
-    with grid.timing("meshes"):
-        live = grid.live(slab)
-        return live.once("operators", lambda: Operators(grid, live))
+_PLAIN, _UPWINDED = -1, -2
+"""In place of a sample's number: the storage at one state, without and with the stabilisation."""
 
 
 class Operators:
-    """Where the operator varies in time, it holds the matrices of one slab at a time."""
+    """Functions are those of the level that is asked for. Collective, as are its methods.
 
-    def __init__(self, grid: SolverGrid, live: LiveMesh) -> None:
-        self.model, self.live, self.timing = grid.model, live, grid.timing
-        self.low, self.high = (self.space(level) for level in (self.model.low, self.model.high))
-        self.facets = boundary_facets(self.model, live)
-        self._slab: Slab | None = None
-        self._coefficients: Coefficients | None = None
-        self._matrices: dict[tuple[str, str, int], Matrix] = {}
-        self._solvers: dict[tuple[Unknown, float], SlabSolver] = {}
+    A matrix that depends on the slab or on u is valid until that of another is asked for.
+    """
 
-    def level(self, unknown: Unknown) -> Level:
-        return self.model.low if unknown == "primal" else self.model.high
-
-    def space(self, level: Level) -> Space:
-        return self.live.space(level.degree)
-
-    def assembler(self, level: Level) -> Assembler:
-        return self.live.once(level, lambda: Assembler(self.model, self.live, level))
-
-    def interpolation(self, source: Space, target: Space) -> Matrix:
-        """Between two degrees on this mesh."""
-
-        def build() -> Matrix:
-            with self.timing("matrices"):
-                matrix = dolfinx.fem.petsc.interpolation_matrix(source.dolfinx, target.dolfinx)
-                matrix.assemble()
-                return Matrix(matrix)
-
-        return self.live.once((source, target), build)
-
-    def raised(self, values: np.ndarray, level: Level) -> np.ndarray:
-        """Functions of a level as functions of the high one."""
-        return (
-            values if level is self.model.high else self.interpolation(self.low, self.high)(values)
-        )
-
-    def restricted(self, loads: np.ndarray, level: Level) -> np.ndarray:
-        """Loads of the high level as loads of another."""
-        if level is self.model.high:
-            return loads
-        return self.interpolation(self.low, self.high).transposed(loads)
-
-    def fixed(self, space: Space) -> np.ndarray:
-        """Which owned unknowns lie on the Dirichlet boundary."""
-        return self.on_facets(space, self.facets.fixed, "fixed")
-
-    def on_facets(self, space: Space, chosen: np.ndarray, name: str) -> np.ndarray:
-        """Which owned unknowns lie on some boundary facets. All ranks give these one ``name``."""
-
-        def build() -> np.ndarray:
-            patches = self.facets.patches(chosen)
-            return (
-                space.assemble(space.basis.on_facet[None, patches.side] * 1.0, patches.cell)[0] > 0
-            )
-
-        return self.live.once((space, name), build)
+    def __init__(self, spaces: Spaces) -> None:
+        self.spaces, self._model = spaces, spaces.model
+        self._coefficients: tuple[Slab, Coefficients] | None = None
+        self._stabilisation: tuple[object, Values] = None, {}
+        self._unstabilised: Values = {}
+        self._linearised: tuple[Slab, SlabSystem] | None = None
+        self._matrices: dict[tuple[Role, str, int], tuple[object, Matrix]] = {}
 
     def coefficients(self, slab: Slab) -> Coefficients:
-        if self.model.equation.operator_varies and slab is not self._slab:
-            self.destroy()
-        if self._coefficients is None:
-            with self.timing("matrices"):
-                self._slab, self._coefficients = slab, Coefficients(self.model, self.live, slab)
-        return self._coefficients
+        kept = self._coefficients
+        if kept is None or (self._model.residual.operator_varies and kept[0] is not slab):
+            with self.spaces.timing("matrices"):
+                kept = self._coefficients = slab, Coefficients(self.spaces, slab)
+        return kept[1]
 
-    def _assembled(self, role: str, level: Level, slab: Slab, sample: int = 0) -> Matrix:
-        with self.timing("matrices"):
-            assembler = self.assembler(level)
-            assembler.set_coefficients(getattr(self.coefficients(slab), level.name), sample)
-            if role in assembler.roles:
-                return assembler.matrix(role)
-            adjoint = assembler.matrix(f"adjoint {role}")
-            adjoint.petsc.transpose()
-            return adjoint
+    def stabilisation(self, slab: Slab) -> Values:
+        """Its parameters by name. Where they depend on u, the slab holds them."""
+        model, given = self._model, self.coefficients(slab)
+        source: object = slab.stabilisation if model.stabilisation_follows_u else given
+        if model.stabilised and self._stabilisation[0] is not source:
+            table = (
+                source
+                if isinstance(source, np.ndarray)
+                else upwinding.parameters(self.spaces, given.times, None)
+            )
+            values = {
+                name: table[None, :, None, own] for name, own in upwinding.columns(model).items()
+            }
+            self._stabilisation = source, values
+        return self._stabilisation[1]
 
-    def _matrix(self, role: str, level: Level, slab: Slab, sample: int = 0) -> Matrix:
-        self.coefficients(slab)
-        if level is self.model.high and role == "operator" and self.model.equation.symmetric:
-            role = "adjoint operator"
-        key = role, level.name, sample
-        if key not in self._matrices:
-            matrix = self._matrices[key] = self._assembled(role, level, slab, sample)
-            if role.endswith("upwind mass"):
-                plain = self.plain_mass(level, slab).petsc
-                matrix.petsc.axpy(1.0, plain, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        return self._matrices[key]
+    def assembler(self, level: Level) -> Assembler:
+        return self.spaces.live.once(level, lambda: Assembler(self.spaces, level))
 
-    def plain_mass(self, level: Level, slab: Slab) -> Matrix:
-        return self.live.once((level, "mass"), partial(self._assembled, "mass", level, slab))
+    def prepared(self, level: Level, slab: Slab, sample: int, u: np.ndarray | None) -> Assembler:
+        """The assembler, with the data at one of the slab's sample times, and with u."""
+        given, assembler = self.coefficients(slab), self.assembler(level)
+        if sample == _PLAIN and not self._unstabilised:
+            sizes = {
+                name: own.stop - own.start for name, own in upwinding.columns(self._model).items()
+            }
+            self._unstabilised = {name: np.zeros((1, 1, 1, size)) for name, size in sizes.items()}
+        parameters = self._unstabilised if sample == _PLAIN else self.stabilisation(slab)
+        assembler.set_data(getattr(given, level.name) | parameters, given.constants, max(sample, 0))
+        if u is not None:
+            assembler.set_function("u", u)
+        return assembler
 
-    def mass(self, unknown: Unknown, slab: Slab) -> Matrix:
-        """With the stabilisation's part; the dual's is the transpose."""
-        if not self.model.stabilised:
-            return self.plain_mass(self.level(unknown), slab)
-        return self._matrix(_role(unknown, "upwind mass"), self.level(unknown), slab)
+    def stored(
+        self, level: Level, slab: Slab, value: np.ndarray, plain: bool = False
+    ) -> np.ndarray:
+        """The storage form at one row; if ``plain``, without the stabilisation."""
+        if self._model.linear.storage:
+            return self.mass(level, slab, value, plain)(value)
+        return self.prepared(level, slab, _PLAIN if plain else _UPWINDED, value[0]).vector(
+            Role.STORAGE
+        )[None]
 
-    def products(self, unknown: Unknown, slab: Slab) -> Products:
-        """A slab's system, over all modes."""
-        level, found = self.level(unknown), []
-        if not self.model.stationary:
-            table = derivative_table(level.modes)
-            found.append((table.T if unknown == "dual" else table, self.mass(unknown, slab)))
-        for sample, (point, weight) in enumerate(zip(*time_samples(self.model), strict=True)):
-            table = np.eye(level.modes)
-            if self.model.equation.operator_varies:
-                values = modes_at(level.modes, [point])
-                table = weight * values.T @ values
-            matrix = self._matrix(_role(unknown, "operator"), level, slab, sample)
-            found.append((slab.length * table, matrix))
+    def mass(
+        self, level: Level, slab: Slab, value: np.ndarray | None, plain: bool = False
+    ) -> Matrix:
+        """The tangent of ``stored`` at a value, which linear storage does not need."""
+        sample = _PLAIN if plain or not self._model.stabilised else _UPWINDED
+        state = None if self._model.linear.storage or value is None else value[0]
+        return self._matrix(Role.STORAGE_TANGENT, level, slab, sample, state)
+
+    def tangent(self, level: Level, slab: Slab, values: np.ndarray | None) -> SlabSystem:
+        """The Jacobian of ``applied`` at some modes, which a linear problem does not need."""
+        return SlabSystem(
+            self._storage_products(level, slab, values),
+            self._spatial_products(level, slab, values),
+            sparse=len(level.degrees) > 1,
+        )
+
+    def linearised(self, slab: Slab) -> SlabSystem:
+        """The richer level's tangent at the slab's primal."""
+        if self._linearised is None or self._linearised[0] is not slab:
+            state = None if self._model.residual.is_linear else self.spaces.raised(slab.primal)
+            self._linearised = slab, self.tangent(self._model.high, slab, state)
+        return self._linearised[1]
+
+    def applied(self, level: Level, slab: Slab, values: np.ndarray) -> np.ndarray:
+        """The left-hand side of a slab's equations. Missing top modes of ``values`` are zero."""
+        model, result = self._model, np.zeros((level.modes, values.shape[1]))
+        kept = self._storage_products(level, slab, None) if model.linear.storage else []
+        for product in kept + (
+            self._spatial_products(level, slab, None) if model.linear.spatial else []
+        ):
+            result += product(values)
+        for role, samples, factor in (
+            (Role.STORAGE, model.storage_samples(level.modes), 1.0),
+            (Role.SPATIAL, model.spatial_samples(level.modes), slab.length),
+        ):
+            for number, sample in enumerate(samples if self.assembler(level).has(role) else ()):
+                assembler = self.prepared(level, slab, number, sample.state[: len(values)] @ values)
+                result += (factor * sample.test)[:, None] * assembler.vector(role)
+        return result
+
+    def _storage_products(
+        self, level: Level, slab: Slab, values: np.ndarray | None
+    ) -> list[Product]:
+        samples = self._model.storage_samples(level.modes)
+        if self._model.linear.storage:
+            return [Product(sample.table, self.mass(level, slab, None)) for sample in samples]
+        return self._products(Role.STORAGE_TANGENT, level, slab, samples, values, 1.0)
+
+    def _spatial_products(
+        self, level: Level, slab: Slab, values: np.ndarray | None
+    ) -> list[Product]:
+        samples = self._model.spatial_samples(level.modes) * self.assembler(level).has(
+            Role.SPATIAL_TANGENT
+        )
+        values = None if self._model.linear.spatial else values
+        return self._products(Role.SPATIAL_TANGENT, level, slab, samples, values, slab.length)
+
+    def _products(
+        self,
+        role: Role,
+        level: Level,
+        slab: Slab,
+        samples: tuple[Sample, ...],
+        values: np.ndarray | None,
+        factor: float,
+    ) -> list[Product]:
+        found = []
+        for number, sample in enumerate(samples):
+            state = None if values is None else sample.state[: len(values)] @ values
+            factors = (factor * sample.test, sample.state) if len(samples) > 1 else None
+            matrix = self._matrix(role, level, slab, number, state)
+            found.append(Product(factor * sample.table, matrix, sample.share, factors))
         return found
 
-    def solver(self, unknown: Unknown, slab: Slab) -> SlabSolver:
-        """Slabs of equal length share it, unless the operator varies."""
-        self.coefficients(slab)
-        key = unknown, slab.length
-        if key not in self._solvers:
-            if len(self._solvers) >= SOLVERS_KEPT:
-                self._solvers.pop(next(iter(self._solvers))).destroy()
-            products, space = self.products(unknown, slab), self.space(self.level(unknown))
-            if unknown == "dual":
-                products = [(self.model.dual_scheme.reduced(table), m) for table, m in products]
-            with self.timing("factorisation"):
-                recipe = self._recipe(unknown, space)
-                self._solvers[key] = slab_solver(products, self.fixed(space), recipe)
-        return self._solvers[key]
-
-    def _recipe(self, unknown: Unknown, space: Space) -> Recipe:
-        model = self.model
-        method = method_for(model, space.numbering.size_global)
-        automatic = model.case.solver.method == "auto"
-        options, shape = model.case.solver.petsc, (model.dimension, space.basis.degree)
-        if automatic and self.live.comm.allreduce(model.gave_up_iterating):
-            method, options = "direct", {}
-        coarse = None
-        if method == "amg" and space.basis.degree > 1:
-            coarse = self.live.once((space, "coarse"), partial(self._from_linear, space)).petsc
-        # The dual only weights a residual, so it needs fewer digits.
-        tolerance = model.solver_tolerance * (100 if unknown == "dual" else 1)
-        symmetric = model.equation.symmetric
-
-        def fall_back() -> None:
-            model.gave_up_iterating = True
-
-        # Multigrid is not assured where convection dominates, even if it was asked for.
-        may_fall_back = automatic or not (symmetric or options)
-        fallback = fall_back if may_fall_back else None
-        # The estimate counts the primal's error of iteration, but only if the dual has none.
-        verified = unknown == "dual" and bool(options)
-        return Recipe(method, symmetric, tolerance, options, coarse, *shape, fallback, verified)
-
-    def _from_linear(self, space: Space) -> Matrix:
-        matrix: Any = self.interpolation(self.live.space(1), space).petsc.copy()
-        if hasattr(matrix, "eliminateZeros"):
-            matrix.eliminateZeros(False)
-        return Matrix(matrix)
-
-    def drop_solvers(self) -> None:
-        while self._solvers:
-            self._solvers.popitem()[1].destroy()
+    def _matrix(
+        self, role: Role, level: Level, slab: Slab, sample: int, state: np.ndarray | None
+    ) -> Matrix:
+        """Assembled anew unless it is of the same data and needs no state."""
+        model, key = self._model, (role, level.name, sample)
+        version: object = None
+        if sample != _PLAIN and model.varies:
+            version = self.stabilisation(slab) if model.stabilised else self.coefficients(slab)
+        kept_for, matrix = self._matrices.get(key, (None, None))
+        if matrix is None or state is not None or kept_for is not version:
+            with self.spaces.timing("matrices"):
+                matrix = self.prepared(level, slab, sample, state).matrix(role, matrix)
+            self._matrices[key] = version, matrix
+        # The richer level assembles adjoints.
+        return matrix.T if level is model.high and not model.residual.symmetric else matrix
 
     def destroy(self) -> None:
-        self.drop_solvers()
         while self._matrices:
-            self._matrices.popitem()[1].destroy()
-        self._slab = self._coefficients = None
-
-
-def _role(unknown: Unknown, form: str) -> str:
-    return f"adjoint {form}" if unknown == "dual" else form
+            self._matrices.popitem()[1][1].destroy()

@@ -1,141 +1,109 @@
-"""The system of one slab: a sum of products (table in time) x (matrix in space)."""
+"""The linear system of one slab: a sum of products (table in time) x (matrix in space)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from dwr_fenicsx.grid.matrix import Matrix
-from dwr_fenicsx.solve.linear import LinearSolver, Recipe
-
-Products = list[tuple[np.ndarray, Matrix]]
 
 
-def applied(products: Products, values: np.ndarray) -> np.ndarray:
-    """The system times ``values``, whose missing top modes count as zero."""
-    return sum(table[:, : len(values)] @ matrix(values) for table, matrix in products)  # type: ignore[return-value]
+@dataclass(frozen=True)
+class Product:
+    """``share`` is its weight in a mean over time. A table of rank one has its two ``factors``."""
+
+    table: np.ndarray
+    matrix: Matrix
+    share: float = 1.0
+    factors: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if self.factors is None:
+            return self.table[:, : len(values)] @ self.matrix(values)
+        return self.factors[0][:, None] * self.matrix(self.factors[1][None, : len(values)] @ values)
+
+    @property
+    def T(self) -> "Product":
+        return Product(self.table.T, self.matrix.T, self.share, self.factors and self.factors[::-1])
 
 
-def applied_transposed(products: Products, values: np.ndarray) -> np.ndarray:
-    return sum(table[: len(values)].T @ matrix.transposed(values) for table, matrix in products)  # type: ignore[return-value]
+@dataclass(frozen=True)
+class SlabSystem:
+    """With one product of each kind, it is D x M + tau I x A.
 
-
-def _assembled(products: Products) -> Any:
-    """One PETSc matrix, with the modes of each unknown side by side."""
-    (table, first), *others = products
-    if len(table) == 1:
-        matrix = first.petsc.copy()
-        matrix.scale(table.item())
-        for table, other in others:
-            matrix.axpy(table.item(), other.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        return matrix
-    offsets, columns, _ = first.petsc.getValuesCSR()
-    entries = np.stack([matrix.petsc.getValuesCSR()[2] for _, matrix in products], axis=1)
-    blocks = entries @ np.array([table.ravel() for table, _ in products])
-    size = (len(table) * (len(offsets) - 1), None)
-    rows = (offsets, columns, blocks.ravel())
-    return PETSc.Mat().createBAIJ((size, size), len(table), csr=rows, comm=first.petsc.comm)
-
-
-class Coupled:
-    """Solves for all modes at once. Collective, as are the other solvers here."""
-
-    def __init__(self, products: Products, fixed: np.ndarray, recipe: Recipe) -> None:
-        self._modes = modes = len(products[0][0])
-        self._shell = None
-        if modes > 1 and recipe.method == "amg":
-            self._shell = _Triangular(products, fixed, recipe)
-        recipe = replace(recipe, symmetric=recipe.symmetric and modes == 1)
-        self.linear = LinearSolver(_assembled(products), fixed.repeat(modes), recipe, self._shell)
-
-    def solve(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
-        flat = self.linear.solve(load.T.ravel(), None if guess is None else guess.T.ravel())
-        return flat.reshape(-1, self._modes).T
-
-    def destroy(self) -> None:
-        self.linear.destroy()
-        if self._shell is not None:
-            self._shell.release()
-
-
-class _Triangular:
-    """Preconditions D x M + tau I x A by L x M + tau I x A, where D = L U with a unit U.
-
-    That is exact for stiff modes and off by a nilpotent matrix for slow ones, so the number of
-    iterations hardly depends on the mesh or the step. Each diagonal block takes a multigrid cycle.
+    In a ``sparse`` one, entries that are zero throughout are left out, as between two fields.
     """
 
-    def __init__(self, products: Products, fixed: np.ndarray, recipe: Recipe) -> None:
-        (table, self._mass), *operators = products
-        self._lower = _lower_factor(table)
-        recipe = replace(recipe, method="cycle", options={}, verified=False)
-        self._blocks = [
-            LinearSolver(
-                _assembled(
-                    [(self._lower[i : i + 1, i : i + 1], self._mass)]
-                    + [(own[i : i + 1, i : i + 1], matrix) for own, matrix in operators]
-                ),
-                fixed,
-                recipe,
-            )
-            for i in range(len(table))
-        ]
+    storage: list[Product]
+    spatial: list[Product]
+    sparse: bool = False
 
-    def apply(self, pc: Any, residual: Any, correction: Any) -> None:
-        load = residual.array_r.reshape(-1, len(self._blocks)).T
-        solution = np.zeros(load.shape)
-        for i, block in enumerate(self._blocks):
-            earlier = self._mass(self._lower[i : i + 1] @ solution)[0] if i else 0
-            solution[i] = block.solve(load[i] - earlier)
-        correction.array[:] = solution.T.ravel()
+    @property
+    def products(self) -> list[Product]:
+        return self.storage + self.spatial
 
-    def release(self) -> None:
-        for block in self._blocks:
-            block.destroy()
+    @property
+    def modes(self) -> int:
+        return len(self.products[0].table)
 
+    @property
+    def is_separable(self) -> bool:
+        return len(self.storage) == len(self.spatial) == 1
 
-def _lower_factor(table: np.ndarray) -> np.ndarray:
-    lower = table.astype(float)
-    for i in range(len(lower)):
-        lower[:, i + 1 :] -= np.outer(lower[:, i], lower[i, i + 1 :] / lower[i, i])
-    return lower
-
-
-class Diagonalised:
-    """Solves D x M + tau I x A with one system per real eigenvalue of D, and one per pair."""
-
-    def __init__(self, products: Products, fixed: np.ndarray, recipe: Recipe) -> None:
-        (table, mass), (steps, operator) = products
-        values, vectors = np.linalg.eig(table)
-        columns: list[np.ndarray] = []
-        self._solvers: list[tuple[slice, Coupled]] = []
-        for value, vector in zip(values, vectors.T, strict=True):
-            if value.imag < 0:
-                continue
-            a, b = value.real, value.imag
-            block = np.array([[a, b], [-b, a]]) if b else np.array([[a]])
-            own = slice(len(columns), len(columns) + len(block))
-            columns += [vector.real, vector.imag][: len(block)]
-            parts = [(block, mass), (steps[own, own], operator)]
-            self._solvers.append((own, Coupled(parts, fixed, recipe)))
-        self._to_modes = np.array(columns).T
-        self._from_modes = np.linalg.inv(self._to_modes)
-
-    def solve(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
-        load = self._from_modes @ load
-        return self._to_modes @ np.vstack(
-            [solver.solve(load[own]) for own, solver in self._solvers]
+    @property
+    def T(self) -> "SlabSystem":
+        return replace(
+            self, storage=[own.T for own in self.storage], spatial=[own.T for own in self.spatial]
         )
 
-    def destroy(self) -> None:
-        for _, solver in self._solvers:
-            solver.destroy()
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """The system times ``values``, whose missing top modes count as zero. Collective."""
+        return sum(product(values) for product in self.products)  # type: ignore[return-value]
 
+    def with_tables(self, storage: np.ndarray, spatial: np.ndarray) -> "SlabSystem":
+        """The matrices' means over time, with these tables."""
+        stored, rest = (
+            [Product(own.share * table, own.matrix) for own in products if own.share]
+            for table, products in ((storage, self.storage), (spatial, self.spatial))
+        )
+        return SlabSystem(stored, rest, self.sparse)
 
-SlabSolver = Coupled | Diagonalised
+    @property
+    def tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """D and tau I."""
+        zero = np.zeros((self.modes, self.modes))
+        return tuple(
+            sum((own.table for own in kind), zero) for kind in (self.storage, self.spatial)
+        )  # type: ignore[return-value]
 
-
-def slab_solver(products: Products, fixed: np.ndarray, recipe: Recipe) -> SlabSolver:
-    separable = len(products) == 2 and len(products[0][0]) > 2 and recipe.method == "direct"
-    return (Diagonalised if separable else Coupled)(products, fixed, recipe)
+    def assembled(self, blocks: bool = True) -> Any:
+        """One PETSc matrix, with the modes of each unknown side by side. Collective."""
+        (first, *others), modes = self.products, self.modes
+        if first.matrix.flipped:
+            return self.T.assembled(blocks).transpose()
+        if modes == 1 and not self.sparse:
+            matrix = first.matrix.petsc.copy()
+            matrix.scale(first.table.item())
+            for own in others:
+                matrix.axpy(
+                    own.table.item(), own.matrix.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+                )
+            return matrix
+        offsets, columns, _ = first.matrix.petsc.getValuesCSR()
+        entries = np.stack([own.matrix.petsc.getValuesCSR()[2] for own in self.products], axis=1)
+        if self.sparse:
+            rows = np.repeat(np.arange(*first.matrix.petsc.getOwnershipRange()), np.diff(offsets))
+            kept = entries.any(axis=1) | (rows == columns)
+            offsets = np.append(0, np.cumsum(kept))[offsets].astype(PETSc.IntType)
+            columns, entries = columns[kept], entries[kept]
+        values = entries @ np.array([own.table.ravel() for own in self.products])
+        size, comm = (modes * (len(offsets) - 1), None), first.matrix.petsc.comm
+        if modes == 1:
+            return PETSc.Mat().createAIJ(
+                (size, size), csr=(offsets, columns, values.ravel()), comm=comm
+            )
+        matrix = PETSc.Mat().createBAIJ(
+            (size, size), modes, csr=(offsets, columns, values.ravel()), comm=comm
+        )
+        return matrix if blocks else matrix.convert("aij")

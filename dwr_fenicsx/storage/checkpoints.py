@@ -10,10 +10,10 @@ from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import on_first_rank
 from dwr_fenicsx.history import History, grid_from_lists, grid_to_lists, loop_from_entry
 from dwr_fenicsx.problem.problem import Case
-from dwr_fenicsx.solve.model import SolverGrid
 from dwr_fenicsx.storage import library
-from dwr_fenicsx.storage.manifest import DamagedError, Manifest, read_manifest
+from dwr_fenicsx.storage.manifest import FORMAT, DamagedError, Manifest, read_manifest
 from dwr_fenicsx.storage.shelf import Shelf
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 if TYPE_CHECKING:
     from dwr_fenicsx.storage.save import GridSaver
@@ -48,10 +48,11 @@ class Checkpoints:
         if (found := self._newest(verify=True)) is None:
             self._history.notes.append("there is no checkpoint to resume from: starting afresh")
             return None
-        from dwr_fenicsx.storage.identity import changes
+        from dwr_fenicsx.storage.identity import changes, identify
 
         name, manifest = found
-        if changed := changes(manifest.problem, self._identity, manifest.release == __version__):
+        own = identify(self._grid, manifest.first_format)
+        if changed := changes(manifest.problem, own, _is_ours(manifest)):
             cause = f"cannot resume, because the problem has changed: {', '.join(changed)}"
             raise InputError(None, f"{cause}; {_AFRESH}", str(self._shelf.path))
         self._kept = {name: manifest}
@@ -62,9 +63,9 @@ class Checkpoints:
         library.require_library(self._shelf.path)
         from dwr_fenicsx.storage.restore import restore_grid
 
-        with_work = manifest.stage != "finished" and manifest.release == __version__
+        with_work = manifest.stage != "finished" and _is_ours(manifest)
         restore_grid(self._grid, self._shelf, manifest, with_work)
-        self._grid.model.solver_tolerance = manifest.solver_tolerance
+        self._grid.precision.tolerance = manifest.solver_tolerance
         history = self._history
         history.loops = [loop_from_entry(entry) for entry in manifest.loops]
         history.grids = [grid_from_lists(lists) for lists in manifest.grids]
@@ -80,7 +81,12 @@ class Checkpoints:
             return False
         from dwr_fenicsx.storage.kinds import STORED
 
-        grid, history, comm = self._grid, self._history, self._comm
+        grid, history, comm, problem = (
+            self._grid,
+            self._history,
+            self._comm,
+            self._grid.case.problem,
+        )
         # Waiting for the disk is slow, and a short run's only checkpoint has nothing to replace.
         durable = not finished or bool(self._kept)
         name = self._unsealed = comm.bcast(on_first_rank(comm, self._shelf.new_folder))
@@ -94,7 +100,7 @@ class Checkpoints:
             ranks=comm.size,
             ranks_per_slab=grid.layout.size,
             seconds=seconds,
-            solver_tolerance=grid.model.solver_tolerance,
+            solver_tolerance=grid.precision.tolerance,
             dimension=grid.domain.dimension,
             sphere=vars(grid.domain.sphere) if grid.domain.sphere else None,
             problem=self._identity,
@@ -105,6 +111,9 @@ class Checkpoints:
             meshes=meshes,
             blocks=blocks,
             checksums=checksums,
+            fields=[(own.name, list(own.shape)) for own in problem.unknowns]
+            if problem.is_system
+            else None,
         )
         on_first_rank(comm, lambda: self._shelf.seal(name, manifest, durable))
         self._unsealed = None
@@ -151,7 +160,7 @@ class Checkpoints:
     def _identity(self) -> dict[str, Any]:
         from dwr_fenicsx.storage.identity import identify
 
-        return identify(self._grid.model)
+        return identify(self._grid)
 
     @cached_property
     def _saver(self) -> "GridSaver":
@@ -160,6 +169,14 @@ class Checkpoints:
         return GridSaver(self._grid, self._shelf)
 
 
+def _is_ours(manifest: Manifest) -> bool:
+    return (manifest.release, manifest.first_format) == (__version__, FORMAT)
+
+
 def settings_of(case: Case) -> str:
     """With these unchanged, a finished run has nothing left to do."""
-    return repr([replace(case.adapt, max_seconds=None), case.output])
+    asked = [
+        (goal.name, goal.tolerance, goal.relative_tolerance, goal.sensitivity)
+        for goal in case.problem.goals
+    ]
+    return repr([replace(case.adapt, max_seconds=None), case.output, *asked * any(map(any, asked))])

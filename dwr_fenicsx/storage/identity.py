@@ -2,16 +2,34 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from dwr_fenicsx.goals.quantity import Quantity
 from dwr_fenicsx.problem.domain import Domain
-from dwr_fenicsx.solve.model import Model
-from dwr_fenicsx.symbolic.graph import ONE, ZERO, Node, ordered
+from dwr_fenicsx.problem.residual import Residual
+from dwr_fenicsx.storage.format_1_terms import format_1_terms
+from dwr_fenicsx.storage.manifest import FORMAT
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
+from dwr_fenicsx.symbolic.graph import ONE, ZERO, Node, digest, number
 
-_PROBLEM_TABLES = ("define", "mesh", "time", "equation", "boundary", "goal", "discretisation")
+_PROBLEM_TABLES = (
+    "define",
+    "table",
+    "mesh",
+    "time",
+    "equation",
+    "field",
+    "boundary",
+    "source",
+    "goal",
+    "discretisation",
+)
+_ASKED = re.compile(r"goal(\[\d+\])?\.(name|tolerance|relative_tolerance|sensitivity)")
+"""The keys of a goal that a resumed run may change."""
 _RESOLUTION = 2.0**-36
 
 
@@ -29,46 +47,81 @@ def _by_position(domain: Domain, simplices: np.ndarray) -> tuple[np.ndarray, np.
     return order, places[corners[order]] * unit
 
 
-def identify(model: Model) -> dict[str, Any]:
-    """The problem in three parts: plain "facts", digests of its "terms", and its case "file"."""
-    problem, equation, goal, domain = (
-        model.problem,
-        model.equation,
-        model.goal,
-        model.problem.domain,
+def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
+    """The problem in three parts: plain "facts", digests of its "terms", and its case "file".
+
+    The terms are arranged as a checkpoint of that ``format`` has them.
+    """
+    model, problem, domain, quantities = (
+        grid.model,
+        grid.case.problem,
+        grid.domain,
+        grid.goals.quantities,
     )
+    components, first = model.residual.components, quantities[0]
     cells, corners = _by_position(domain, domain.cells)
     facets, _ = _by_position(domain, domain.exterior_points)
     groups = {name: np.isin(cells, members) for name, members in domain.cell_groups.items()}
+    each = [
+        [own.goal.type, own.window, own.goal.point, own.goal.convective, own.goal.weight]
+        for own in quantities
+    ]
     facts = {
         "the mesh": [_digest({"": corners}), domain.sphere and vars(domain.sphere)],
         "the cell groups": _digest(groups),
         "the time interval": problem.time and problem.interval,
-        "the Dirichlet boundary": _digest({"": equation.dirichlet_part.whole[facets]}),
-        "the goal": [goal.type, problem.window, goal.point, goal.convective, goal.weight],
-        "the goal's reference": model.needs_reference,
-        "the degrees": [model.low.degree, model.low.modes - 1],
+        "the Dirichlet boundary": _digest(
+            {"": np.array([own.dirichlet_part.whole[facets] for own in components])}
+        ),
+        "the goal": each[0] if len(each) == 1 else each,
+        "the goal's reference": grid.goals.needs_reference,
+        "the degrees": [*model.low.degrees, model.low.modes - 1],
+        "the symmetry": domain.symmetry,
+        "the fields": [own.name for own in problem.unknowns] if problem.is_system else None,
     }
-    nodes = {
-        "the density": [equation.density],
-        "the diffusion": sum(equation.diffusion, ()),
-        "the velocity": [*equation.velocity, *equation.drift],
-        "the reaction": [equation.reaction],
-        "the source": [equation.source],
-        "the boundary values": [equation.dirichlet, equation.neumann, equation.robin],
-        "the initial value": [equation.initial],
-        "the exact solution": [equation.exact or ZERO],
-        "the goal's integrand": [model.integrand],
-        "the goal's region": [model.region or ONE],
-    }
-    terms: dict[str, Any] = {name: _graph_digest(roots) for name, roots in nodes.items()}
-    parts = {name: values[facets] for name, values in equation.facet_variables.items()}
-    terms["the parts of the boundary"] = _digest(parts)
+    if format == 1 and model.residual.is_linear and not problem.is_system:
+        nodes, variables = format_1_terms(problem)
+        nodes |= {
+            "the goal's integrand": [first.integrand],
+            "the goal's region": [first.region or ONE],
+        }
+    else:
+        nodes, variables = _terms(model.residual, quantities), model.residual.facet_variables
+    if model.residual.sources:
+        nodes["the point sources"] = [
+            node
+            for own in model.residual.sources
+            for node in (number(own.component), own.rate, *own.point)
+        ]
+    terms: dict[str, Any] = {name: digest(roots) for name, roots in nodes.items()}
+    terms["the parts of the boundary"] = _digest(
+        {name: values[facets] for name, values in variables.items()}
+    )
     terms["the first slabs"] = problem.time and [problem.time.slabs, problem.time.step]
-    terms["the stabilisation"] = model.stabilised
-    terms["the dual's degree or kind"] = [model.high.degree, model.dual_scheme.continuous]
+    terms["the stabilisation"] = bool(model.stabilised)
+    terms["the dual's degree or kind"] = [model.high.degree, grid.dual_scheme.continuous]
     file = _flat({key: model.case.table.get(key, {}) for key in _PROBLEM_TABLES})
+    file = {key: value for key, value in file.items() if not _ASKED.fullmatch(key)}
     return json.loads(json.dumps({"facts": facts, "terms": terms, "file": file}, default=_plain))
+
+
+def _terms(residual: Residual, quantities: list[Quantity]) -> dict[str, list[Node]]:
+    components = residual.components
+    return {
+        "the density or storage": [own.terms.storage for own in components],
+        "the diffusion": [node for own in components for node in own.terms.flux],
+        "the velocity or the reaction": [own.terms.reaction for own in components],
+        "the source": [own.source for own in components],
+        "the boundary values": [
+            node for own in components for node in (own.dirichlet, own.neumann, own.terms.outflow)
+        ],
+        "the initial value": [own.initial for own in components],
+        "the exact solution": [own.exact or ZERO for own in components],
+        "the goal's integrand": [
+            node for own in quantities for node in (own.integrand, number(own.goal.level or 0))
+        ],
+        "the goal's region": [own.region or ONE for own in quantities],
+    }
 
 
 def changes(old: dict[str, Any], new: dict[str, Any], same_release: bool) -> list[str]:
@@ -103,18 +156,7 @@ def _flat(table: Any, key: str = "") -> dict[str, Any]:
 
 
 def _digest(arrays: Mapping[str, np.ndarray]) -> str:
-    digest = hashlib.sha256()
+    summary = hashlib.sha256()
     for name in sorted(arrays):
-        digest.update(name.encode() + arrays[name].astype("<f8").tobytes())
-    return digest.hexdigest()[:16]
-
-
-def _graph_digest(roots: Iterable[Node]) -> str:
-    """UFL orders the operands of sums and products by when they were made, so we do not."""
-    roots, known = tuple(roots), dict[Node, str]()
-    for node in ordered(roots):
-        args = [known[arg] for arg in node.args]
-        value = f"{node.value:.13g}" if node.op == "number" else node.value
-        text = repr([node.op, value, sorted(args) if node.op in ("add", "mul") else args])
-        known[node] = hashlib.sha256(text.encode()).hexdigest()
-    return hashlib.sha256("".join(known[root] for root in roots).encode()).hexdigest()[:16]
+        summary.update(name.encode() + arrays[name].astype("<f8").tobytes())
+    return summary.hexdigest()[:16]

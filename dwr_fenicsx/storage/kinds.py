@@ -1,43 +1,29 @@
-"""Which of a slab's arrays are stored, and how each is laid out as the columns of a table."""
+"""How a slab's arrays are laid out as the columns of a table, and its numbers as named sums."""
 
+from collections.abc import Mapping
 from math import prod
 
 import numpy as np
 
-from dwr_fenicsx.grid.slab import Slab
-from dwr_fenicsx.solve.model import Model, SolverGrid
-from dwr_fenicsx.solve.operators import operators
+from dwr_fenicsx.grid.grid import Grid
+from dwr_fenicsx.grid.slab import Slab, SlabArray, SlabErrors, SlabGap
 from dwr_fenicsx.storage.manifest import Block
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
-STORED = {
-    "primal": ("low", 1),
-    "boundary": ("fixed", 1),
-    "reference": ("high", 1),
-    "density": ("high", 1),
-    "dual": ("high", 1),
-    "dual load": ("high", 1),
-    "dual start": ("high", 1),
-    "moments": ("cells", 1),
-    "doubt": ("cells", 1),
-    "indicators": ("cells", 0),
-    "out of reach": ("cells", 0),
-    "roughness": ("cells", 0),
-}
-"""What one axis runs over (a level's unknowns, the low level's fixed ones, or cells), and which."""
-REBUILT = ("entry ", "earlier ")
-"""How the names of the arrays begin that every sweep computes anew."""
+STORED = {name: own for name, own in vars(Slab).items() if isinstance(own, SlabArray) and own.over}
 
 
-def degree_of(model: Model, name: str) -> int:
-    return {"cells": 0, "high": model.high.degree}.get(STORED[name][0], model.low.degree)
+def degrees_of(grid: Grid, name: str) -> tuple[int, ...]:
+    """Of the space that an array's rows belong to; (0,) for cells."""
+    return {"cells": (0,), "high": grid.high_degrees}.get(str(STORED[name].over), grid.low_degrees)
 
 
 def as_columns(grid: SolverGrid, slab: Slab, name: str) -> tuple[np.ndarray, list[int]]:
     """An array with its cells or unknowns along the rows, and its shape with -1 for them."""
-    (over, axis), array = STORED[name], slab.arrays[name]
+    axis, array = STORED[name].axis, slab.arrays[name]
     shape = [-1 if number == axis else size for number, size in enumerate(array.shape)]
     columns = np.moveaxis(array, axis, 0).reshape(array.shape[axis], -prod(shape))
-    if over == "fixed":
+    if STORED[name].over == "fixed":
         fixed = _fixed(grid, slab)
         columns, given = np.zeros((len(fixed), columns.shape[1])), columns
         columns[fixed] = given
@@ -47,18 +33,40 @@ def as_columns(grid: SolverGrid, slab: Slab, name: str) -> tuple[np.ndarray, lis
 def from_columns(
     grid: SolverGrid, slab: Slab, name: str, columns: np.ndarray, shape: list[int]
 ) -> np.ndarray:
-    if STORED[name][0] == "fixed":
+    if STORED[name].over == "fixed":
         columns = columns[_fixed(grid, slab)]
     array = columns.reshape(len(columns), *(size for size in shape if size != -1))
     return np.moveaxis(array, 0, shape.index(-1)).copy()
 
 
 def _fixed(grid: SolverGrid, slab: Slab) -> np.ndarray:
-    ops = operators(grid, slab)
-    return ops.fixed(ops.low)
+    spaces = grid.spaces(slab)
+    return spaces.fixed(spaces.low)
 
 
 def column_ranges(block: Block) -> list[slice]:
     """Where each of a block's arrays lies in its table."""
     ends = np.cumsum([-prod(shape) for _, _, shape in block.arrays]).tolist()
     return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def sums_of(slab: Slab) -> dict[str, float]:
+    """Each is named by its record and its place in that, as "goal 2/0"."""
+    records: dict[str, tuple[float, ...]] = {"dofs": (slab.dofs,), "errors": slab.errors}
+    records |= {f"goal {number}": own for number, own in slab.goal_shares.items()}
+    records |= {f"gap {number}": own for number, own in enumerate(slab.gaps)}
+    return {
+        f"{name}/{i}": float(value) for name, own in records.items() for i, value in enumerate(own)
+    }
+
+
+def restore_sums(slab: Slab, sums: Mapping[str, float]) -> None:
+    """The inverse of ``sums_of``, which must have given their order too."""
+    records: dict[str, list[float]] = {}
+    for key, value in sums.items():
+        records.setdefault(key.partition("/")[0], []).append(value)
+    slab.dofs, slab.errors = round(records["dofs"][0]), SlabErrors(*records["errors"])
+    slab.goal_shares = {
+        int(name[5:]): tuple(own) for name, own in records.items() if name.startswith("goal ")
+    }
+    slab.gaps = tuple(SlabGap(*own) for name, own in records.items() if name.startswith("gap "))

@@ -8,7 +8,7 @@ from typing import Any
 
 from dwr_fenicsx.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 
 
@@ -41,12 +41,12 @@ class SlabEntry:
 class Block:
     """A file of arrays on one mesh, side by side, with a row per cell or per unknown.
 
-    ``degree`` is 0 for cells. ``arrays`` lists each one's slab, name and shape, in which -1 marks
-    the axis that runs along the rows.
+    ``degrees`` are those of the components, or [0] for cells. ``arrays`` lists each one's slab,
+    name and shape, in which -1 marks the axis that runs along the rows.
     """
 
     file: str
-    degree: int
+    degrees: list[int]
     arrays: list[tuple[int, str, list[int]]]
 
 
@@ -57,6 +57,9 @@ class Manifest:
     - "solving": it is the grid after the last of ``loops``, and is partly solved;
     - "solved": it is the last loop's grid, and the run has not ended;
     - "finished": the run ended on it, and only its primal is stored.
+
+    ``fields`` has the name and the shape of each field of a system. ``first_format`` is the format
+    that it was written in.
     """
 
     stage: str
@@ -76,6 +79,8 @@ class Manifest:
     meshes: list[MeshEntry]
     blocks: list[Block]
     checksums: dict[str, int] = field(default_factory=dict)
+    fields: list[tuple[str, list[int]]] | None = None
+    first_format: int = FORMAT
 
 
 def encode(manifest: Manifest) -> bytes:
@@ -100,6 +105,10 @@ def _manifest(stored: dict[str, Any]) -> Manifest:
     content = stored["content"]
     if zlib.crc32(json.dumps(content).encode()) != stored["checksum"]:
         raise ValueError
+    if stored["format"] == 1:
+        content["first_format"] = 1
+        for block in content["blocks"]:
+            block["degrees"] = [block.pop("degree")]
     for key, kind in (("slabs", SlabEntry), ("meshes", MeshEntry), ("blocks", Block)):
         content[key] = [kind(**entry) for entry in content[key]]
     return Manifest(**content)

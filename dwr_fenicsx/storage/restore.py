@@ -7,15 +7,13 @@ import numpy as np
 from dwr_fenicsx.adapt.resources import group_size
 from dwr_fenicsx.grid.mesh import Mesh, Part, balanced
 from dwr_fenicsx.grid.slab import Slab, runs_of
-from dwr_fenicsx.solve.model import SolverGrid
 from dwr_fenicsx.storage.files import ROOTS, VALUES, Files
 from dwr_fenicsx.storage.identity import cell_order
-from dwr_fenicsx.storage.kinds import column_ranges, from_columns
+from dwr_fenicsx.storage.kinds import column_ranges, from_columns, restore_sums
 from dwr_fenicsx.storage.manifest import Block, Manifest, MeshEntry
 from dwr_fenicsx.storage.rows import own_range, take, take_range
 from dwr_fenicsx.storage.shelf import Shelf
-
-_ESTIMATED = ("dual start", "indicators")
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 
 def restore_grid(grid: SolverGrid, shelf: Shelf, manifest: Manifest, with_work: bool) -> None:
@@ -74,8 +72,8 @@ def _read_block(
 ) -> None:
     live, ranges = grid.live(next(iter(run.values()))), column_ranges(block)
     rows = cell_rows[live.order]
-    if block.degree:
-        space = live.space(block.degree)
+    if any(block.degrees):
+        space = live.space(*block.degrees)
         dofmap = take(grid.group, files.read_dofmap(block.file, VALUES, space.basis.size), rows)
         # All cells around an unknown name the same row, so their mean is that row.
         rows = np.rint(space.assemble(dofmap[None] * 1.0)[0] / space.valence).astype(np.int64)
@@ -89,8 +87,9 @@ def _resume_slab(
     grid: SolverGrid, slab: Slab, sums: dict[str, list[float]], in_place: bool
 ) -> None:
     rank = grid.group.rank
-    for name, shares in sums.items():
-        slab.sums[name] = shares[rank] if in_place else sum(shares) * (rank == 0)
-    if grid.keep_dual and "dual" not in slab.arrays:  # the earlier run was not to write it
-        for name in _ESTIMATED:
-            slab.arrays.pop(name, None)
+    restore_sums(
+        slab,
+        {name: own[rank] if in_place else sum(own) * (rank == 0) for name, own in sums.items()},
+    )
+    if grid.keep_dual and not slab.has(Slab.dual):  # the earlier run was not to write it
+        del slab.dual_start, slab.indicators

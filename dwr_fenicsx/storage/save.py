@@ -9,12 +9,12 @@ import numpy as np
 
 from dwr_fenicsx.grid.mesh import Mesh
 from dwr_fenicsx.grid.slab import Slab, runs_of
-from dwr_fenicsx.solve.model import SolverGrid
 from dwr_fenicsx.storage.files import SUFFIXES, Files, best_backend
 from dwr_fenicsx.storage.identity import cell_order
-from dwr_fenicsx.storage.kinds import as_columns, degree_of
+from dwr_fenicsx.storage.kinds import as_columns, degrees_of, sums_of
 from dwr_fenicsx.storage.manifest import Block, MeshEntry, SlabEntry
 from dwr_fenicsx.storage.shelf import Shelf
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 BLOCK_BYTES = 32e6
 Contents = tuple[list[SlabEntry], list[MeshEntry], list[Block], dict[str, int]]
@@ -44,9 +44,9 @@ class GridSaver:
                 mesh = self._save_mesh(run[0].mesh)
                 meshes[mesh.file] = mesh
                 blocks += self._save_arrays({numbers[slab]: slab for slab in run}, names)
-                shares = zip(*grid.group.allgather([slab.sums for slab in run]), strict=True)
+                shares = zip(*grid.group.allgather([sums_of(slab) for slab in run]), strict=True)
                 for slab, own in zip(run, shares, strict=True):
-                    sums = {key: [float(s.get(key, 0)) for s in own] for key in set().union(*own)}
+                    sums = {key: [each[key] for each in own] for key in own[0]}
                     entry = SlabEntry(slab.start, slab.end, slab.length, mesh.file, sums)
                     slabs[numbers[slab]] = entry
         grid.group.Barrier()
@@ -92,9 +92,13 @@ class GridSaver:
         for number, slab in run.items():
             for name in names:
                 if name in slab.arrays and (number, name) not in written:
-                    new[degree_of(grid.model, name)].append((number, name))
-        for degree, waiting in new.items():
-            rows = grid.live(first).space(degree).numbering.size_global if degree else first.cells
+                    new[degrees_of(grid, name)].append((number, name))
+        for degrees, waiting in new.items():
+            rows = (
+                grid.live(first).space(*degrees).numbering.size_global
+                if any(degrees)
+                else first.cells
+            )
             arrays, columns, size = [], [], 0
             for number, name in waiting:
                 table, shape = as_columns(grid, run[number], name)
@@ -102,7 +106,7 @@ class GridSaver:
                 columns.append(table)
                 size += 8 * rows * table.shape[1]
                 if size >= self._block_bytes or (number, name) == waiting[-1]:
-                    blocks.append(Block(self._name("block"), degree, arrays))
+                    blocks.append(Block(self._name("block"), list(degrees), arrays))
                     self._write(blocks[-1], first, np.hstack(columns))
                     arrays, columns, size = [], [], 0
         self._blocks[first] = blocks
@@ -112,8 +116,8 @@ class GridSaver:
         """Cells go in the order of the mesh's file."""
         live = self._grid.live(slab)
         as_stored = np.argsort(live.order)
-        if block.degree == 0:
+        if not any(block.degrees):
             self._files.write_block(block.file, table[as_stored], None)
         else:
-            dofmap = live.space(block.degree).global_dofmap()
+            dofmap = live.space(*block.degrees).global_dofmap()
             self._files.write_block(block.file, table, dofmap[as_stored])

@@ -5,16 +5,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 
 from dwr_fenicsx.errors import RunError
-from dwr_fenicsx.geometry.lagrange import basis
+from dwr_fenicsx.geometry.lagrange import mixed_basis
 from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.grid.fields import spread
 from dwr_fenicsx.grid.legendre import modes_at
 from dwr_fenicsx.grid.slab import slab_at
 from dwr_fenicsx.history import Loop
+from dwr_fenicsx.problem.fields import Unknown
 from dwr_fenicsx.storage.kinds import column_ranges
 from dwr_fenicsx.storage.library import require_library
 from dwr_fenicsx.storage.manifest import DamagedError, Manifest, read_manifest
@@ -22,10 +22,11 @@ from dwr_fenicsx.storage.rows import take
 from dwr_fenicsx.storage.shelf import Shelf
 
 
-def stored_solution(
-    output: Path, last: Loop, t: float | None, comm: MPI.Comm
-) -> dolfinx.fem.Function:
-    """The primal of the loop ``last`` at time t, by default at the end. Collective."""
+def stored_solution(output: Path, last: Loop, t: float | None, comm: MPI.Comm) -> Any:
+    """The primal of the loop ``last`` at time t, by default at the end; by field for a system.
+
+    Collective.
+    """
     shelf = Shelf(output)
     try:
         for folder in shelf.newest_first():
@@ -42,10 +43,10 @@ def stored_solution(
 
 def _same(stored: dict[str, Any], loop: Loop) -> bool:
     """Another run may have replaced the one whose numbers were read."""
-    return all(stored[key] == getattr(loop, key) for key in ("loop", "dofs", "value"))
+    return all(stored[key] == getattr(loop, key) for key in ("loop", "dofs", "estimate"))
 
 
-def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> dolfinx.fem.Function:
+def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> Any:
     require_library(shelf.path)
     from dwr_fenicsx.storage.files import VALUES, Files
 
@@ -64,5 +65,11 @@ def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> dolfinx
         points = SphereMap(**manifest.sphere).place(points)
     modes = files.read_table(block.file, VALUES, ranges[-1].stop)[:, ranges[position]]
     values = modes @ np.ravel(modes_at(modes.shape[1], [(t - slab.start) / slab.length]))
-    dofmap = files.read_dofmap(block.file, VALUES, basis(manifest.dimension, block.degree).size)
-    return spread(comm, points, cells, take(comm, values, dofmap), block.degree, "primal")
+    degrees, unknowns = tuple(block.degrees), list[Unknown]()
+    dofmap = files.read_dofmap(block.file, VALUES, mixed_basis(manifest.dimension, degrees).size)
+    for name, shape in manifest.fields or [("primal", [])]:
+        unknowns.append(
+            Unknown(name, unknowns[-1].components.stop if unknowns else 0, tuple(shape))
+        )
+    found = spread(comm, points, cells, take(comm, values, dofmap), degrees, unknowns)
+    return found if manifest.fields else found["primal"]

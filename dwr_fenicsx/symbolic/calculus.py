@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Collection
 
-from dwr_fenicsx.symbolic.graph import ONE, SPACE, ZERO, Node, apply, ordered, total, variable
-
-FIELDS = ("u", "du_dt", "v")
+from dwr_fenicsx.symbolic.graph import ONE, RATE, SPACE, ZERO, Curve, Node, apply, ordered, total
+from dwr_fenicsx.symbolic.unknowns import jet_of
 
 # The derivative of f(a) with respect to a, given a and f(a).
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
@@ -31,11 +30,6 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 }
 
 
-def gradient_name(field: str, axis: int) -> str:
-    """The variable that stands for one derivative of u or v."""
-    return f"{field},{axis}"
-
-
 def derivative(root: Node, name: str) -> Node:
     """The derivative with respect to a variable. In space, u and v vary too."""
     slope: dict[Node, Node] = {}
@@ -49,14 +43,18 @@ def derivative(root: Node, name: str) -> Node:
 
 
 def _variable_slope(own: str, name: str) -> Node:
-    if name in SPACE and own.split(",")[0] in FIELDS:
-        return variable(gradient_name(own, SPACE.index(name)))
+    if name in SPACE and (jet := jet_of(own)):
+        return jet.along(SPACE.index(name)).node
     return ONE if own == name else ZERO
 
 
 def _chain(node: Node, inner: list[Node]) -> Node:
     if node.op in _SLOPES:
         return _SLOPES[node.op](node.args[0], node) * inner[0]
+    if isinstance(node.op, Curve):
+        return node.op.slope(node.args[0]) * inner[0]
+    if node.op == RATE:
+        return Node(RATE, (inner[0],))
     if node.op == "where":
         return apply("where", node.args[0], inner[1], inner[2])
     (a, b), (da, db) = node.args, inner

@@ -9,9 +9,9 @@ import numpy as np
 from dwr_fenicsx.symbolic.calculus import degree
 from dwr_fenicsx.symbolic.graph import Node, apply, ordered
 from dwr_fenicsx.symbolic.intervals import Interval, magnitude
+from dwr_fenicsx.symbolic.unknowns import has_unknown
 
 _STEEP = ("exp", "tanh", "erf", "cosh", "sin", "cos", "atan", "reciprocal")
-_UNKNOWNS = ("u", "reference")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def features(roots: tuple[Node, ...], in_space: bool) -> Features:
     steep = []
     for node in ordered(roots):
         varies = node.varies_in_space if in_space else node.varies_in_time
-        if not varies or not node.variables.isdisjoint(_UNKNOWNS):
+        if not varies or has_unknown(node):
             continue
         if node.op in ("positive", "abs"):
             levels[node.args[0]] = levels.get(node.args[0], False) or node.op == "positive"

@@ -4,6 +4,7 @@ Generated kernels fix their quadrature points when they are compiled. Data with 
 peaks need points chosen cell by cell, so their UFL is evaluated through these graphs instead.
 """
 
+import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -22,35 +23,59 @@ def _erf(argument: Any) -> Any:
     return erf(argument)
 
 
+class Curve(str):
+    """An operation on one argument that is given by data. As text, it tells those data apart."""
+
+    def __call__(self, argument: Any) -> Any:
+        raise NotImplementedError
+
+    def slope(self, argument: "Node") -> "Node":
+        raise NotImplementedError
+
+    def bounds(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """Of its values between two arguments; this default is that of a monotonic curve."""
+        ends = self(low), self(high)
+        return np.fmin(*ends), np.fmax(*ends)
+
+
+class _Operations(dict[str, Callable[..., Any]]):
+    def __missing__(self, curve: Curve) -> Curve:
+        return curve
+
+
+RATE = "rate"
+"""The operation d/dt on an expression in the unknowns. It has no value, and only shapes a form."""
 # Conditions are the numbers 0 and 1, and compare their one argument with zero.
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "mul": np.multiply,
-    "square": np.square,
-    "reciprocal": np.reciprocal,
-    "power": np.power,
-    "positive": lambda a: np.greater(a, 0.0) * 1.0,
-    "zero": lambda a: np.equal(a, 0.0) * 1.0,
-    "where": lambda condition, a, b: np.where(condition > 0.5, a, b),
-    "min": np.minimum,
-    "max": np.maximum,
-    "abs": np.abs,
-    "floor": np.floor,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "ln": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "sinh": np.sinh,
-    "cosh": np.cosh,
-    "tanh": np.tanh,
-    "erf": _erf,
-}
+OPERATIONS = _Operations(
+    {
+        "add": np.add,
+        "mul": np.multiply,
+        "square": np.square,
+        "reciprocal": np.reciprocal,
+        "power": np.power,
+        "positive": lambda a: np.greater(a, 0.0) * 1.0,
+        "zero": lambda a: np.equal(a, 0.0) * 1.0,
+        "where": lambda condition, a, b: np.where(condition > 0.5, a, b),
+        "min": np.minimum,
+        "max": np.maximum,
+        "abs": np.abs,
+        "floor": np.floor,
+        "sqrt": np.sqrt,
+        "exp": np.exp,
+        "ln": np.log,
+        "sin": np.sin,
+        "cos": np.cos,
+        "tan": np.tan,
+        "asin": np.arcsin,
+        "acos": np.arccos,
+        "atan": np.arctan,
+        "atan2": np.arctan2,
+        "sinh": np.sinh,
+        "cosh": np.cosh,
+        "tanh": np.tanh,
+        "erf": _erf,
+    }
+)
 
 
 class Node:
@@ -198,6 +223,16 @@ def evaluate(
     return [known[root] for root in roots]
 
 
+def replaced(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    """``root`` with whole subexpressions replaced."""
+    new = dict(replacements)
+    for node in ordered((root,)):
+        if node not in new:
+            args = tuple(new[arg] for arg in node.args)
+            new[node] = node if args == node.args else apply(node.op, *args)
+    return new[root]
+
+
 def substitute(root: Node, replacements: Mapping[str, Node]) -> Node:
     """``root`` with variables replaced, all at once."""
     new: dict[Node, Node] = {}
@@ -209,6 +244,17 @@ def substitute(root: Node, replacements: Mapping[str, Node]) -> Node:
         else:
             new[node] = apply(node.op, *(new[arg] for arg in node.args))
     return new[root]
+
+
+def digest(roots: Iterable[Node]) -> str:
+    """Tells expressions apart, but not by the order in sums and products, which UFL shuffles."""
+    roots, known = tuple(roots), dict[Node, str]()
+    for node in ordered(roots):
+        args = [known[arg] for arg in node.args]
+        value = f"{node.value:.13g}" if node.op == "number" else node.value
+        text = repr([node.op, value, sorted(args) if node.op in ("add", "mul") else args])
+        known[node] = hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256("".join(known[root] for root in roots).encode()).hexdigest()[:16]
 
 
 def coordinates(points: np.ndarray) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dwr_fenicsx.symbolic.graph import OPERATIONS, Node, Values, evaluate
+from dwr_fenicsx.symbolic.graph import OPERATIONS, Curve, Node, Values, evaluate
 
 Interval = tuple[Any, Any]
 
@@ -118,4 +118,11 @@ def _lifted(op: str) -> Callable[..., Any]:
     return operation
 
 
-_OPERATIONS = {op: _lifted(op) for op in OPERATIONS}
+class _Operations(dict[str, Callable[..., Any]]):
+    def __missing__(self, curve: Curve) -> Callable[..., Any]:
+        return lambda argument: (
+            curve.bounds(*argument) if type(argument) is tuple else curve(argument)
+        )
+
+
+_OPERATIONS = _Operations({op: _lifted(op) for op in OPERATIONS})

@@ -1,11 +1,18 @@
 """The UFL symbols in which problems are stated, independent of any mesh."""
 
+import dataclasses
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from math import prod
 from typing import Any
 
 import basix.ufl
 import ufl
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.symbolic.tables import Tabulated
+from dwr_fenicsx.symbolic.unknowns import TEST, UNKNOWN
 
 Expr = Any  # a UFL expression or a plain number; UFL itself is untyped
 CELL_NAMES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
@@ -27,11 +34,56 @@ class Floor(ufl.Constant):
         self.argument = argument
 
 
+class Rate(ufl.Constant):
+    """The derivative in time of an expression in the unknowns."""
+
+    def __init__(self, domain: ufl.Mesh, argument: Expr) -> None:
+        super().__init__(domain, argument.ufl_shape)
+        self.argument = argument
+
+
+class Lookup(ufl.Coefficient):
+    """A curve that is given by data, at an argument. UFL takes it for any function of x."""
+
+    def __init__(self, space: ufl.FunctionSpace, curve: Tabulated, argument: Expr) -> None:
+        super().__init__(space)
+        self.curve, self.argument = curve, argument
+
+
+class FieldSymbol(ufl.Coefficient):
+    """A field, its rate of change or its test function. Its components count from ``first``."""
+
+    def __init__(
+        self, space: ufl.FunctionSpace, letter: str, first: int, rate: bool = False
+    ) -> None:
+        super().__init__(space)
+        self.letter, self.first, self.rate = letter, first, rate
+
+
+class ByField:
+    """One value for each field of a system: ``u["heat"]``, or ``heat, fuel = u``."""
+
+    def __init__(self, values: Mapping[str, Expr]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> Expr:
+        if name not in self._values:
+            raise InputError(
+                None, f"there is no field {name!r}; there are: {', '.join(self._values)}"
+            )
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[Expr]:
+        return iter(self._values.values())
+
+
 @dataclass(frozen=True, eq=False)
 class Symbols:
     """What a weak form is written in.
 
     ``dx("clay")`` integrates over a cell group, and ``ds("inlet")`` over a named boundary.
+    In a system, ``u``, ``du_dt`` and ``v`` hold one symbol for each field. ``round_axes``
+    counts the directions that a symmetry leaves out.
     """
 
     domain: ufl.Mesh
@@ -41,6 +93,7 @@ class Symbols:
     u: Expr
     du_dt: Expr
     v: Expr
+    round_axes: int = 0
 
     @property
     def dx(self) -> "Measure":
@@ -53,6 +106,10 @@ class Symbols:
     def inside(self, group: str) -> Expr:
         """The condition that a point lies in a cell group."""
         return ufl.gt(Named(self.domain, group_variable(group)), 0.5)
+
+    def dt(self, stored: Expr) -> Expr:
+        """The derivative in time of what is ``stored``, such as an enthalpy. That is conserved."""
+        return Rate(self.domain, ufl.as_ufl(stored))
 
     def floor(self, argument: Expr) -> Expr:
         """The largest whole number not above ``argument``, which may depend on t alone."""
@@ -84,18 +141,33 @@ def abstract_mesh(dimension: int) -> ufl.Mesh:
     return ufl.Mesh(basix.ufl.element("Lagrange", CELL_NAMES[dimension], 1, shape=(dimension,)))
 
 
+def abstract_space(dimension: int, shape: tuple[int, ...] = ()) -> ufl.FunctionSpace:
+    """Of a degree at which UFL takes no second derivative for zero."""
+    element = basix.ufl.element("Lagrange", CELL_NAMES[dimension], 2, shape=shape or None)
+    return ufl.FunctionSpace(abstract_mesh(dimension), element)
+
+
 @cache
-def symbols(dimension: int) -> Symbols:
-    """The symbols of a space dimension."""
-    domain = abstract_mesh(dimension)
-    space = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", CELL_NAMES[dimension], 2))
+def symbols(dimension: int, fields: tuple[tuple[str, tuple[int, ...]], ...] = ()) -> Symbols:
+    """Those of a scalar problem, or of a system whose ``fields`` have these names and shapes."""
+    domain, space = abstract_mesh(dimension), abstract_space(dimension)
+    if fields:
+        u, du_dt, v, first = {}, {}, {}, 0
+        for name, shape in fields:
+            space = abstract_space(dimension, shape)
+            u[name], v[name] = FieldSymbol(space, UNKNOWN, first), FieldSymbol(space, TEST, first)
+            du_dt[name] = FieldSymbol(space, UNKNOWN, first, rate=True)
+            first += prod(shape)
+        return dataclasses.replace(
+            symbols(dimension), u=ByField(u), du_dt=ByField(du_dt), v=ByField(v)
+        )
     return Symbols(
         domain=domain,
         x=ufl.SpatialCoordinate(domain),
         t=ufl.variable(Named(domain, "t")),
         n=ufl.FacetNormal(domain),
-        u=ufl.Coefficient(space),
-        du_dt=ufl.Coefficient(space),
+        u=FieldSymbol(space, UNKNOWN, 0),
+        du_dt=FieldSymbol(space, UNKNOWN, 0, rate=True),
         v=ufl.TestFunction(space),
     )
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.symbolic.calculus import degree, derivative
 from dwr_fenicsx.symbolic.features import features, too_steep
-from dwr_fenicsx.symbolic.graph import Node, Values, apply, evaluate, ordered, variable
+from dwr_fenicsx.symbolic.graph import Node, Values, apply, evaluate, ordered, replaced, variable
 from dwr_fenicsx.symbolic.intervals import bounds
+from dwr_fenicsx.symbolic.tables import Tabulated
 
 MAX_EVENTS = 20_000
 MAX_PANELS = 20_000
@@ -21,7 +23,27 @@ def events(roots: Sequence[Node], start: float, end: float) -> np.ndarray:
     switches = [apply("positive", level) for level in features(tuple(roots), False).levels]
     switches += [node for node in ordered(tuple(roots)) if node.op == "floor"]
     found = [_changes(node, start, end) for node in switches if node.variables == {"t"}]
+    found += [
+        _knots(node, start, end) for node in ordered(tuple(roots)) if isinstance(node.op, Tabulated)
+    ]
     return np.unique(np.concatenate([[], *found]))
+
+
+def _knots(lookup: Node, start: float, end: float) -> np.ndarray:
+    """The times at which a table of t goes on to its next point."""
+    assert isinstance(lookup.op, Tabulated)
+    (argument,), knots = lookup.args, lookup.op.knots
+    if degree(argument, ["t"]) > 1:
+        return _changes(
+            apply(
+                Tabulated.of(np.append(-1e300, knots), np.arange(len(knots) + 1.0), True), argument
+            ),
+            start,
+            end,
+        )
+    offset, slope = evaluate([argument, derivative(argument, "t")], {"t": 0.0})
+    times = (knots - offset) / (slope or np.nan)
+    return times[(start < times) & (times < end)]
 
 
 def _changes(switch: Node, start: float, end: float) -> np.ndarray:
@@ -36,6 +58,8 @@ def _changes(switch: Node, start: float, end: float) -> np.ndarray:
         if keep.sum() > MAX_EVENTS:
             raise InputError("equation", f"the data switch more than {MAX_EVENTS:,} times")
         left, right = left[keep], right[keep]
+        if not len(left):
+            break
     return (left + right) / 2
 
 
@@ -93,10 +117,7 @@ def _with_nodes_named(roots: Sequence[Node], box: Mapping[Any, Any]) -> tuple[li
     """With a variable in place of each node that the box bounds."""
     names = {key: f"node {i}" for i, key in enumerate(box) if isinstance(key, Node)}
     new = {node: variable(name) for node, name in names.items()}
-    for node in ordered(tuple(roots)):
-        if node not in new:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
-    return [new[root] for root in roots], {names.get(key, key): box[key] for key in box}
+    return [replaced(root, new) for root in roots], {names.get(key, key): box[key] for key in box}
 
 
 def _with_pulses_quartered(cuts: np.ndarray) -> np.ndarray:

@@ -10,8 +10,20 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.symbolic.calculus import derivative
-from dwr_fenicsx.symbolic.graph import NORMAL, ONE, SPACE, Node, apply, number, total, variable
-from dwr_fenicsx.symbolic.symbols import Expr, Floor, Named, symbols
+from dwr_fenicsx.symbolic.graph import (
+    NORMAL,
+    ONE,
+    RATE,
+    SPACE,
+    Node,
+    apply,
+    number,
+    total,
+    variable,
+)
+from dwr_fenicsx.symbolic.polynomials import written_out
+from dwr_fenicsx.symbolic.symbols import Expr, FieldSymbol, Floor, Lookup, Named, Rate, symbols
+from dwr_fenicsx.symbolic.unknowns import TEST, Jet, has_unknown
 
 Component = tuple[int, ...]
 Indices = dict[int, int]
@@ -49,6 +61,7 @@ class _Translator:
 
     def __init__(self) -> None:
         self._seen: dict[tuple[Any, ...], tuple[Expr, Node]] = {}
+        self._functions: dict[int, list[Node]] = {}
 
     def visit(self, e: Expr, component: Component, indices: Indices) -> Node:
         free = () if isinstance(e, classes.Condition) else e.ufl_free_indices
@@ -113,14 +126,28 @@ class _Translator:
             case Named():
                 return ONE if e.name == "one" else variable(e.name)
             case Floor():
-                return apply("floor", self.visit(apply_algebra_lowering(e.argument), (), {}))
+                return apply("floor", self._inner(e.argument))
+            case Lookup():
+                return e.curve.at(self._inner(e.argument))
+            case Rate():
+                stored = self._inner(e.argument, component)
+                return Node(RATE, (stored,)) if has_unknown(stored) else derivative(stored, "t")
             case ufl.Constant() if hasattr(e, "value"):
                 return number(np.asarray(e.value)[component])
-            case classes.FormArgument():
-                s = symbols(e.ufl_function_space().ufl_domain().geometric_dimension)
-                for name in ("u", "du_dt", "v"):
-                    if e is getattr(s, name):
-                        return variable(name)
+            case FieldSymbol():
+                node = Jet(e.letter, e.first + sum(component)).node
+                return Node(RATE, (node,)) if e.rate else node
+            case ufl.Argument() if e is symbols(e.ufl_element().cell.topological_dimension).v:
+                return variable(TEST)
+            case ufl.Coefficient() if hasattr(e, "function_space"):
+                if id(e) not in self._functions:
+                    self._functions[id(e)] = written_out(e)
+                return self._functions[id(e)][
+                    np.ravel_multi_index(component or (0,), e.ufl_shape or (1,))
+                ]
         raise InputError(
             None, f"a {type(e).__name__} cannot follow meshes that change; use x and t"
         )
+
+    def _inner(self, argument: Expr, component: Component = ()) -> Node:
+        return self.visit(apply_algebra_lowering(argument), component, {})

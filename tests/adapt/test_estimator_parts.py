@@ -6,9 +6,9 @@ import ufl
 from scrambled import on_first_grid, solved, unit_box
 
 import dwr_fenicsx as dwr
-from dwr_fenicsx.adapt import indicators, steps
+from dwr_fenicsx.adapt import indicators, known_error, steps
 from dwr_fenicsx.adapt.marks import CellMarks, Marks
-from dwr_fenicsx.solve import coupling
+from dwr_fenicsx.sweeps import forward
 
 MEAN, L2 = dwr.Goal("mean"), dwr.Goal("l2_error")
 
@@ -32,10 +32,10 @@ def without_sum(name):
     def switch_off(monkeypatch):
         estimate_slabs = steps.estimate_slabs
 
-        def crippled(goal, ops, batch, run):
-            estimate_slabs(goal, ops, batch, run)
+        def crippled(grid, target, ops, batch, run):
+            estimate_slabs(grid, target, ops, batch, run)
             for slab in batch:
-                slab.sums[name] = 0.0
+                slab.errors = slab.errors._replace(**{name: 0.0})
 
         monkeypatch.setattr(steps, "estimate_slabs", crippled)
 
@@ -43,13 +43,14 @@ def without_sum(name):
 
 
 def without_boundary_values(monkeypatch):
-    monkeypatch.setattr(
-        indicators, "_known_error", lambda ops, state: (0.0, 0.0, *np.zeros((2, ops.live.count)))
-    )
+    def nothing(ops, *rest):
+        return known_error.KnownError(0.0, 0.0, 0.0, *np.zeros((2, ops.spaces.live.count)))
+
+    monkeypatch.setattr(indicators, "known_error", nothing)
 
 
 def without_oscillation(monkeypatch):
-    monkeypatch.setattr(indicators, "_slope", lambda ops, state: np.zeros(ops.high.size))
+    monkeypatch.setattr(known_error, "_slope", lambda spaces, *rest: np.zeros(spaces.high.size))
 
 
 def harmonic(x, t):
@@ -98,14 +99,15 @@ def test_the_transfer_must_project(monkeypatch):
     problem = heat(lambda x, t: mode(x) * ufl.exp(-0.02 * np.pi**2 * t), 8, 8, diffusion=0.01)
     projected = on_alternating_meshes(problem)
     assert projected.effectivity == pytest.approx(1, abs=0.1)
-    enter_forwards = coupling.enter_forwards
+    enter = forward._ForwardSweep._enter
 
-    def interpolating(ops, first, *rest):
-        value = enter_forwards(ops, first, *rest).value
-        value = ops.raised(ops.interpolation(ops.high, ops.low)(value), ops.model.low)
-        return coupling.Handover(value, ops.plain_mass(ops.model.high, first)(value))
+    def interpolating(self, ops, i, carried):
+        defect, first = enter(self, ops, i, carried), self._runs[i][0]
+        first.entry_value = ops.spaces.raised(ops.spaces.lowered(first.entry_value))
+        first.entry_defect = 0 * first.entry_defect
+        return defect
 
-    monkeypatch.setattr(coupling, "enter_forwards", interpolating)
+    monkeypatch.setattr(forward._ForwardSweep, "_enter", interpolating)
     interpolated = on_alternating_meshes(problem)
     assert abs(interpolated.error) > 2 * abs(projected.error)
     assert interpolated.effectivity < 0.5

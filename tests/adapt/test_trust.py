@@ -1,7 +1,6 @@
 """The error bar and the verdicts, on made-up loops whose truth is known."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
@@ -45,7 +44,7 @@ def loops(errors, seen=1.0, growth=4, **changes):
 
 def verdict(history, magnitude=1.0, **settings):
     settings = Adapt(**(settings or {"tolerance": 0.01}))
-    return stopping.verdict(settings, SimpleNamespace(magnitude=magnitude), history)
+    return stopping.verdict(settings, magnitude, history)
 
 
 @pytest.mark.parametrize("seen", [0.05, 0.2, 0.6, 1])

@@ -145,7 +145,6 @@ def test_the_deepest_formula_gives_a_weak_form(layer):
         ("atan2(x)", "takes 2 arguments"),
         ("k * x", 'unknown name "k"'),
         ("z", "mesh is 2D"),
-        ("u", "linear"),
         ("floor(x)", "t alone"),
         ("", "empty"),
         pytest.param("sin(" * 100 + "x" + ")" * 100, "nests", id="deep"),

@@ -78,7 +78,7 @@ def test_a_key_without_effect_gets_a_note(plate):
     [
         ("adapt.tolerence=1", "adapt.tolerence", 'did you mean "tolerance"'),
         ("adpat.tolerance=1", "adpat", 'did you mean "adapt"'),
-        ("goal.tolerance=1", "goal.tolerance", "belongs in [adapt]"),
+        ("goal.max_loops=1", "goal.max_loops", "belongs in [adapt]"),
         ("boundary.0.vaule=1", "boundary[0].vaule", '"value"'),
         ("adapt.tolerance", "--set", "KEY=VALUE"),
         ("boundary.value=1", "boundary.value", "boundary[0]"),

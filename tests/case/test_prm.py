@@ -8,8 +8,8 @@ import pytest
 from dwr_fenicsx.case.convert import convert
 from dwr_fenicsx.case.load import load_case
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.problem.canonical import canonical
 from dwr_fenicsx.problem.settings import Adapt, Output
+from dwr_fenicsx.problem.statement import residual_of
 from dwr_fenicsx.runner import run
 from dwr_fenicsx.symbolic.graph import evaluate
 
@@ -102,8 +102,8 @@ def test_written_out_functions_equal_derived_ones(family, options, force):
     x, y, t = np.random.default_rng(5).random((3, 50))
     at = {"x0": x, "x1": y, "t": 2 * t, "n0": -1.0, "n1": 0.0, "entry:0": 1.0, "entry:1": 1.0}
     a, b = (
-        evaluate([terms.source, terms.neumann, terms.dirichlet, terms.initial], at)
-        for terms in map(canonical, (derived, written))
+        evaluate([terms.source, terms.neumann, terms.dirichlet, terms.initial_storage], at)
+        for terms in (residual_of(own).components[0] for own in (derived, written))
     )
     assert np.array(a) == pytest.approx(np.array(b), rel=1e-10)
 

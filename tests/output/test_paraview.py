@@ -85,6 +85,7 @@ def test_loops_are_chosen_for_each_series(case_file, solve, tmp_path):
         "result.json",
         "convergence.csv",
         "convergence.tex",
+        "goals.csv",
     }
 
 

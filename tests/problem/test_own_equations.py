@@ -167,25 +167,15 @@ def on_a_function(s):
 
 
 REFUSED = {
-    "a square": (lambda s: s.u**2 * s.v * s.dx, "must be linear in u"),
-    "a threshold": (lambda s: ufl.max_value(s.u, 0) * s.v * s.dx, "must be linear in u"),
-    "Burgers": (lambda s: s.u * s.u.dx(0) * s.v * s.dx, "must be linear in u"),
-    "radiation": (lambda s: s.u**4 * s.v * s.ds, "must be linear in u"),
-    "fourth order": (
-        lambda s: s.u.dx(0, 0) * s.v.dx(0, 0) * s.dx,
-        r"grad\(grad\(u\)\) times grad\(grad\(v\)\) is not supported under s.dx",
-    ),
-    "Nitsche": (
-        lambda s: dot(grad(s.u), s.n) * s.v * s.ds,
-        "not supported under s.ds, which takes the products u v and data v",
-    ),
+    "fourth order": (lambda s: s.u.dx(0, 0) * s.v.dx(0, 0) * s.dx, "second derivatives"),
+    "Nitsche": (lambda s: dot(grad(s.v), s.n) * s.u * s.ds, "not supported under s.ds"),
     "interior facets": (lambda s: ufl.jump(s.u) * ufl.jump(s.v) * ufl.dS, "s.dx and s.ds"),
     "a normal inside": (lambda s: s.n[0] * s.v * s.dx, "s.n exists only under s.ds"),
     "a density in t": (lambda s: s.t * s.du_dt * s.v * s.dx, "must not depend on t|stationary"),
     "an unknown group": (lambda s: s.v * s.dx("clay"), "no cell group 'clay'"),
     "an unknown boundary": (lambda s: s.v * s.ds("top"), "no boundary named 'top'"),
     "negative diffusion": (lambda s: -2 * conduction(s) * s.dx, "diffusion: must be positive"),
-    "a Function": (on_a_function, "a Function cannot follow meshes that change"),
+    "a Function": (on_a_function, "must be on the problem's own first mesh"),
 }
 
 

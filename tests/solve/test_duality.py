@@ -11,7 +11,7 @@ import pytest
 from scrambled import BOUNDARIES, CARRIED, HEAT, VARYING, on_scrambled_grid, solved, unit_box
 
 import dwr_fenicsx as dwr
-from dwr_fenicsx.solve.operators import Operators
+from dwr_fenicsx.solve.system import Product
 
 MEAN = dwr.Goal("mean", region=dwr.Box([0.1, 0.2], [0.7, 0.9]), window=(0.2, 0.8))
 
@@ -84,13 +84,7 @@ def test_the_identity_with_the_continuous_dual(equation):
 
 
 def test_the_identity_fails_if_the_dual_is_not_transposed_in_time(monkeypatch):
-    products = Operators.products
-
-    def untransposed(self, unknown, slab):
-        found = products(self, unknown, slab)
-        return [(table.T if unknown == "dual" else table, matrix) for table, matrix in found]
-
-    monkeypatch.setattr(Operators, "products", untransposed)
+    monkeypatch.setattr(Product, "T", property(lambda own: replace(own, matrix=own.matrix.T)))
     found, _ = on_scrambled_grid(polynomial_case(CARRIED, MEAN))
     assert found.total != pytest.approx(found.error, rel=0.01)
 
@@ -109,5 +103,5 @@ def test_the_indicators_add_up_to_the_space_part(equation, r):
     """They take the residual by parts, and the space part takes it from the dual's matrices."""
     with dwr.create_grid(polynomial_case(equation, MEAN, r=r)) as grid:
         found = solved(grid)
-        cells = np.concatenate([slab.arrays.get("indicators", []) for slab in grid.slabs])
+        cells = np.concatenate([slab.indicators for slab in grid.felt()])
     assert cells.sum() == pytest.approx(found.space, rel=1e-8)

@@ -6,7 +6,7 @@ import pytest
 
 import dwr_fenicsx as dwr
 from benchmarks.performance.processes import CONE
-from dwr_fenicsx.solve import linear, operators
+from dwr_fenicsx.solve import linear, solvers
 from dwr_fenicsx.solve.linear import LinearSolver
 
 ONE_LOOP = ["adapt.loops=1", "time.slabs=2", "solver.method=amg"]
@@ -65,7 +65,7 @@ SHEET = """
 )
 def test_the_automatic_solver_falls_back_whatever_its_options(run_case, monkeypatch, options):
     direct = run_case(SHEET)
-    monkeypatch.setitem(operators.DIRECT_UP_TO, 2, 0)
+    monkeypatch.setitem(solvers.DIRECT_UP_TO, 2, 0)
     result = run_case(SHEET, f"solver.petsc={options}")
     assert any("factorised instead" in note for note in result.notes)
     assert result.corrected == pytest.approx(direct.corrected, rel=1e-4)

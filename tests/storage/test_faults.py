@@ -143,8 +143,8 @@ def test_a_missing_file_that_two_checkpoints_share_gives_way_to_a_third(
 def test_a_newer_format_is_refused_and_left_alone(plate, tmp_path, resume):
     plate("adapt.loops=1")
     (manifest,) = tmp_path.glob("out/checkpoint/*/manifest.json")
-    manifest.write_text('{"format": 2}')
-    with pytest.raises(dwr.InputError, match=r"has format 2.*update"):
+    manifest.write_text('{"format": 3}')
+    with pytest.raises(dwr.InputError, match=r"has format 3.*update"):
         plate(resume=resume)
     assert manifest.exists()
 

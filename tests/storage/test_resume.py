@@ -7,7 +7,7 @@ import pytest
 from ufl import dot, grad
 
 import dwr_fenicsx as dwr
-from dwr_fenicsx.storage.kinds import REBUILT, STORED
+from dwr_fenicsx.grid.slab import Slab
 
 AT_ONCE = "adapt.max_seconds=1e-9"
 GOALS = {
@@ -25,8 +25,6 @@ def test_a_run_that_is_stopped_all_the_time_ends_with_the_same_numbers(
     plate, plate_file, numbers, goal
 ):
     whole = dwr.run(dwr.load_case(plate_file, GOALS[goal]))
-    names = {name for slab in whole._grid.slabs for name in slab.arrays}
-    assert [name for name in names if name not in STORED and not name.startswith(REBUILT)] == []
     starts = 1
     while (result := plate(*GOALS[goal], AT_ONCE, resume=True)).status == "limit":
         assert "adapt.max_seconds" in result.reason and (starts := starts + 1) < 100
@@ -79,7 +77,7 @@ def test_the_fields_of_earlier_loops_survive(plate, crash, tmp_path, fields, loo
 def test_a_dual_that_was_not_kept_is_solved_again_for_its_fields(plate, crash):
     crash(4, "output.fields=none")
     resumed = plate(resume=True)
-    assert all("dual" in slab.arrays for slab in resumed._grid.slabs)
+    assert all(slab.has(Slab.dual) for slab in resumed._grid.slabs)
 
 
 @pytest.mark.parametrize(

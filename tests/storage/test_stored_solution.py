@@ -9,9 +9,11 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from released_problems import PROBLEMS
 
 import dwr_fenicsx as dwr
 from dwr_fenicsx.storage import checkpoints
+from dwr_fenicsx.storage.identity import changes, identify
 
 DATA = Path(__file__).parent / "data"
 
@@ -104,3 +106,12 @@ def test_a_short_run_without_fields_loads_no_library_for_checkpoints(cli, plate_
     done = cli("run", plate_file, "--set", "output.fields=none", env={"PYTHONVERBOSE": "1"})
     assert done.returncode == 0 and "import 'dolfinx'" in done.stderr
     assert not [name for name in ("io4dolfinx", "h5py") if f"import '{name}'" in done.stderr]
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_programs_checkpoint_of_format_1_still_knows_its_problem(name):
+    """Release 0.1.0 wrote these digests. Without a case file, they alone tell the problem."""
+    stored = json.loads((DATA / "format_1_terms.json").read_text())
+    with dwr.create_grid(PROBLEMS[name]) as grid:
+        own = identify(grid, 1)
+    assert [other for other in stored if not changes(stored[other], own, False)] == [name]

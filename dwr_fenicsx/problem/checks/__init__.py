@@ -2,15 +2,16 @@
 
 from weakref import WeakKeyDictionary
 
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.checks.coefficients import check_data, check_transport
-from dwr_fenicsx.problem.checks.facets import check_boundaries, check_flux_boundary
+from dwr_fenicsx.problem.checks.facets import check_boundaries, check_goal_boundary
 from dwr_fenicsx.problem.checks.graphs import Graphs
 from dwr_fenicsx.problem.checks.places import check_goal_place
-from dwr_fenicsx.problem.checks.records import check_records
+from dwr_fenicsx.problem.checks.records import check_records, keyed_goals
+from dwr_fenicsx.problem.checks.sources import check_finite_at_sources, check_sources
 from dwr_fenicsx.problem.checks.weak_form import check_weak_form
-from dwr_fenicsx.problem.equation import Transport
 from dwr_fenicsx.problem.problem import Case, Problem
-from dwr_fenicsx.problem.values import naming
+from dwr_fenicsx.problem.values import listing, naming, renaming, shown
 
 _passed: WeakKeyDictionary[Problem, list[str]] = WeakKeyDictionary()
 
@@ -23,18 +24,37 @@ def check_case(case: Case) -> list[str]:
     with naming(file=case.file):
         if case.problem not in _passed:
             _passed[case.problem] = _check_problem(case.problem)
+        _check_sensitivities(case)
     return list(_passed[case.problem])
 
 
 def _check_problem(problem: Problem) -> list[str]:
     check_records(problem)
     graphs = Graphs(problem)
-    entries, notes = check_boundaries(graphs)
-    if isinstance(problem.equation, Transport):
-        check_transport(graphs, problem.equation, entries)
-    check_data(graphs, entries)
-    notes += check_flux_boundary(problem, entries)
-    if not isinstance(problem.equation, Transport):
-        check_weak_form(graphs, problem.equation, entries)
-    check_goal_place(graphs)
-    return notes + graphs.notes
+    check_boundaries(graphs)
+    for key, equation in problem.transports.items():
+        with renaming("equation", key):
+            check_transport(graphs, equation)
+    check_data(graphs)
+    check_sources(graphs)
+    for key, goal in keyed_goals(problem):
+        with renaming("goal", key):
+            check_goal_boundary(graphs, goal)
+    check_weak_form(problem)
+    for key, goal in keyed_goals(problem):
+        with renaming("goal", key):
+            check_goal_place(graphs, goal)
+            check_finite_at_sources(graphs, goal)
+    return list(dict.fromkeys(graphs.notes))
+
+
+def _check_sensitivities(case: Case) -> None:
+    known = case.parameters.values if case.parameters else {}
+    for key, goal in keyed_goals(case.problem):
+        for name in goal.sensitivity or ():
+            if name not in known:
+                home = "[define]" if case.file else "Case.parameters"
+                raise InputError(
+                    f"{key}.sensitivity",
+                    f"{shown(name)} is no number in {home}; those are: {listing(known)}",
+                )

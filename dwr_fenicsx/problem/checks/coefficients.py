@@ -3,65 +3,90 @@
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.problem.boundaries import BoundaryEntries
+from dwr_fenicsx.problem.boundaries import match_boundaries
 from dwr_fenicsx.problem.checks.graphs import Graphs
 from dwr_fenicsx.problem.checks.samples import place_text, sample
 from dwr_fenicsx.problem.checks.search import search
 from dwr_fenicsx.problem.equation import Transport
 from dwr_fenicsx.problem.problem import Problem
-from dwr_fenicsx.symbolic.graph import ZERO, Node, apply, number, substitute
+from dwr_fenicsx.symbolic.graph import Node, apply, number, substitute
+from dwr_fenicsx.symbolic.unknowns import has_unknown
 
 _DENSE = 4000
 
 
-def check_transport(graphs: Graphs, equation: Transport, entries: BoundaryEntries) -> None:
-    problem, size = graphs.problem, graphs.domain.dimension
-    density = graphs.scalar("equation.density", equation.density)
-    if density.varies_in_time:
-        raise InputError("equation.density", "must not depend on t")
-    _check_sign(problem, "equation.density", density)
+def check_transport(graphs: Graphs, equation: Transport) -> None:
+    """In a system, and where they depend on u, density and diffusion may be zero."""
+    problem, size, may_vanish = graphs.problem, graphs.domain.dimension, graphs.problem.is_system
+    if equation.storage is not None and not (
+        isinstance(equation.density, int | float) and equation.density == 1
+    ):
+        raise InputError("equation.storage", "give either storage or density, not both")
+    name = "density" if equation.storage is None else "storage"
+    stored = graphs.scalar(f"equation.{name}", getattr(equation, name))
+    if stored.varies_in_time:
+        raise InputError(f"equation.{name}", "must not depend on t")
+    if name == "density":
+        _check_sign(problem, "equation.density", stored, may_vanish=may_vanish)
+    elif not has_unknown(stored):
+        raise InputError(
+            "equation.storage", "must depend on the solution; a factor of du/dt is a density"
+        )
     diffusion = graphs.components("equation.diffusion", equation.diffusion, [(), (size, size)])
     if len(diffusion) == 1:
-        _check_sign(problem, "equation.diffusion", diffusion[0])
-    else:
+        _check_sign(problem, "equation.diffusion", diffusion[0], may_vanish=may_vanish)
+    elif not any(map(has_unknown, diffusion)):
         _check_matrix(problem, "equation.diffusion", diffusion)
-    reaction = graphs.scalar("equation.reaction", equation.reaction)
-    _check_finite(problem, "equation.reaction", [reaction])
-    if equation.velocity is not None:
-        velocity = graphs.components("equation.velocity", equation.velocity, [(size,)])
-        _check_finite(problem, "equation.velocity", velocity)
-    if equation.source is not None:
-        source = graphs.scalar("equation.source", equation.source)
-        _check_finite(problem, "equation.source", [source])
-    if problem.time is None:
-        check_regular(graphs, reaction, entries)
+    for name, shape in (("reaction", ()), ("velocity", (size,)), ("source", ())):
+        if (field := getattr(equation, name)) is not None:
+            _check_finite(
+                problem, f"equation.{name}", graphs.components(f"equation.{name}", field, [shape])
+            )
 
 
-def check_data(graphs: Graphs, entries: BoundaryEntries) -> None:
+def check_data(graphs: Graphs) -> None:
     """The exact solution, the initial value and the boundary values, for any equation."""
-    problem = graphs.problem
-    if problem.exact is not None:
-        _check_finite(problem, "equation.exact", [graphs.scalar("equation.exact", problem.exact)])
-    if problem.initial is not None:
-        initial = graphs.scalar("equation.initial", problem.initial)
-        initial = substitute(initial, {"t": number(problem.interval[0])})
-        _check_finite(problem, "equation.initial", [initial])
+    problem, start = graphs.problem, {"t": number(graphs.problem.interval[0])}
+    for unknown in problem.unknowns:
+        for name in ("exact", "initial"):
+            if (field := problem.of_field(getattr(problem, name), unknown)) is not None:
+                key = f"field.{unknown.name}.{name}" if problem.is_system else f"equation.{name}"
+                nodes = graphs.components(key, field, list({(), unknown.shape}), solution=False)
+                _check_finite(
+                    problem,
+                    key,
+                    [substitute(node, start if name == "initial" else {}) for node in nodes],
+                )
     for index, boundary in enumerate(problem.boundaries):
+        own = problem.components_of(boundary)
+        part, shapes = (
+            match_boundaries(problem, own[0]).parts[index],
+            [(), (len(own),)][: 1 + (len(own) > 1)],
+        )
         # On a facet that it shares, an entry's formula need not hold beyond its piece.
-        facets = np.flatnonzero(entries.parts[index].whole)
-        cells = problem.domain.exterior[0][entries.parts[index].touched]
+        facets, cells = np.flatnonzero(part.whole), problem.domain.exterior[0][part.touched]
         if boundary.value is not None:
             key = f"boundary[{index}].value"
-            _check_finite(problem, key, [graphs.scalar(key, boundary.value, cells)], facets)
+            nodes = graphs.components(
+                key, boundary.value, shapes, cells, boundary.type != "dirichlet"
+            )
+            _check_finite(problem, key, nodes, facets)
         if boundary.coefficient is not None:
             key = f"boundary[{index}].coefficient"
-            _check_sign(problem, key, graphs.scalar(key, boundary.coefficient, cells), facets)
+            _check_sign(
+                problem,
+                key,
+                graphs.scalar(key, boundary.coefficient, cells),
+                facets,
+                may_vanish=True,
+            )
 
 
 def _check_finite(
     problem: Problem, key: str, nodes: list[Node], facets: np.ndarray | None = None
 ) -> None:
     """Singular points are allowed, so only a whole cell or facet of bad values counts."""
+    nodes = [node for node in nodes if not has_unknown(node)]
     if all(node.op == "number" and np.isfinite(node.value) for node in nodes):
         return
     for samples in sample(problem, nodes, facets):
@@ -70,13 +95,21 @@ def _check_finite(
             raise InputError(key, f"has no finite value {samples.first(wrong)[1]}")
 
 
-def _check_sign(problem: Problem, key: str, node: Node, facets: np.ndarray | None = None) -> None:
-    """Positive in the cells; on facets, zero is allowed too."""
-    rule = "must be positive" if facets is None else "must not be negative"
+def _check_sign(
+    problem: Problem,
+    key: str,
+    node: Node,
+    facets: np.ndarray | None = None,
+    may_vanish: bool = False,
+) -> None:
+    """In the cells, or on some facets. What depends on u is watched as the run goes."""
+    rule = "must not be negative" if may_vanish else "must be positive"
 
     def breaks(values: np.ndarray) -> np.ndarray:
-        return ~np.isfinite(values) | (values <= 0 if facets is None else values < 0)
+        return ~np.isfinite(values) | (values < 0 if may_vanish else values <= 0)
 
+    if has_unknown(node):
+        return
     if node.op == "number":
         if breaks(np.array(node.value)):
             raise InputError(key, f"{rule}, but is {node.value:g}")
@@ -114,41 +147,3 @@ def _check_matrix(problem: Problem, key: str, entries: list[Node]) -> None:
                 raise InputError(key, f"{cause} {where}" if varies else cause)
         if not varies:
             return
-
-
-def check_regular(graphs: Graphs, reaction: Node, entries: BoundaryEntries) -> None:
-    """In a stationary problem, something must fix the level of u on each connected part."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    problem, domain = graphs.problem, graphs.domain
-
-    def nonzero(node: Node, facets: np.ndarray | None) -> np.ndarray:
-        found = sample(problem, [node], facets, _DENSE)
-        return np.concatenate([samples.values.any(axis=(0, 2, 3)) for samples in found])
-
-    held = np.zeros(len(domain.cells), dtype=bool)
-    if reaction is not ZERO:
-        held = nonzero(reaction, None)
-        if not held.any():  # it may act on a spot between the samples
-            acts = apply("positive", apply("abs", reaction))
-            held[:] = search(domain, acts, problem.interval, levels=30).point is not None
-    for index, boundary in enumerate(problem.boundaries):
-        facets = np.flatnonzero(entries.parts[index].touched)
-        cells = domain.exterior[0][facets]
-        if boundary.type == "dirichlet":
-            held[cells] = True
-        elif boundary.coefficient is not None:
-            node = graphs.scalar(f"boundary[{index}].coefficient", boundary.coefficient, cells)
-            held[cells[nonzero(node, facets)]] = True
-    cause = "no Dirichlet boundary, Robin boundary or reaction, so u is fixed only up to a constant"
-    if not held.any():
-        raise InputError("boundary", f"the stationary problem is singular: it has {cause}")
-    first, others = np.repeat(domain.cells[:, 0], domain.dimension), domain.cells[:, 1:].ravel()
-    links = coo_array((np.ones(len(first)), (first, others)), shape=[len(domain.points)] * 2)
-    part = connected_components(links, directed=False)[1][domain.cells[:, 0]]
-    loose = ~np.isin(part, part[held])
-    if loose.any():
-        where = place_text(domain.points[domain.cells[loose.argmax()]].mean(axis=0), None)
-        cause = f"the separate part of the mesh {where} has {cause}"
-        raise InputError("boundary", f"the stationary problem is singular: {cause}")

@@ -8,10 +8,12 @@ import numpy as np
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.equation import Field, expression
 from dwr_fenicsx.problem.problem import Problem
+from dwr_fenicsx.problem.residual import take_functions
 from dwr_fenicsx.problem.values import listing, naming, shown, shown_point
 from dwr_fenicsx.symbolic.graph import Node
-from dwr_fenicsx.symbolic.symbols import group_variable, symbols
+from dwr_fenicsx.symbolic.symbols import group_variable
 from dwr_fenicsx.symbolic.translate import translate
+from dwr_fenicsx.symbolic.unknowns import has_unknown
 
 Shape = tuple[int, ...]
 
@@ -29,18 +31,30 @@ class Graphs:
         self.problem, self.domain = problem, problem.domain
         self.notes: list[str] = []
 
-    def scalar(self, key: str, field: Field, cells: np.ndarray | None = None) -> Node:
-        return self.components(key, field, [()], cells)[0]
+    def scalar(
+        self, key: str, field: Field, cells: np.ndarray | None = None, solution: bool = True
+    ) -> Node:
+        return self.components(key, field, [()], cells, solution)[0]
 
     def components(
-        self, key: str, field: Field, shapes: Sequence[Shape], cells: np.ndarray | None = None
+        self,
+        key: str,
+        field: Field,
+        shapes: Sequence[Shape],
+        cells: np.ndarray | None = None,
+        solution: bool = True,
     ) -> list[Node]:
-        """Row by row. The field needs one of ``shapes``, and a value on ``cells`` or on all."""
+        """Row by row. The field needs one of ``shapes``, and a value on ``cells`` or on all.
+
+        It may depend on the ``solution`` only if that is true.
+        """
         with naming(key):
             if isinstance(field, Mapping):
                 self._check_table(key, field, cells)
             try:
-                value = expression(field, symbols(self.domain.dimension))
+                value = expression(field, self.problem.symbols)
+            except InputError:
+                raise
             except (ArithmeticError, LookupError, TypeError, ValueError) as error:
                 kind = "a number or a UFL callable" if isinstance(error, TypeError) else "UFL"
                 raise InputError(None, f"is not {kind} that suits this mesh: {error}") from error
@@ -50,6 +64,9 @@ class Graphs:
             nodes = [translate(value, index) for index in np.ndindex(value.ufl_shape)]
             for name in sorted(frozenset[str]().union(*(node.variables for node in nodes))):
                 self._check_variable(name)
+            if not solution and any(map(has_unknown, nodes)):
+                raise InputError(None, "must not depend on the solution")
+            take_functions(self.domain, *nodes)
         return nodes
 
     def _check_variable(self, name: str) -> None:

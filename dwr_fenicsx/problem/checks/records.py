@@ -1,13 +1,19 @@
 """Checks of the time interval, the boundary entries and the goal that need no mesh."""
 
 import math
-from dataclasses import fields
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.equation import Boundary
-from dwr_fenicsx.problem.goal import Goal
+from dwr_fenicsx.problem.goal import Every, Goal, Source
 from dwr_fenicsx.problem.problem import Problem, Time
 from dwr_fenicsx.problem.values import (
+    naming,
+    renaming,
     require_choice,
     require_number,
     require_positive,
@@ -15,15 +21,21 @@ from dwr_fenicsx.problem.values import (
 )
 
 MAX_SLABS = 100_000
+SYMMETRIES = ("axial", "spherical")
 BOUNDARY_TYPES = ("dirichlet", "neumann", "robin")
 GOAL_KEYS = {
     "l2_error": ("region", "reference", "weight"),
-    "integral": ("region", "integrand"),
-    "mean": ("region", "integrand"),
-    "point": ("point",),
+    "integral": ("region", "integrand", "boundary"),
+    "mean": ("region", "integrand", "boundary"),
+    "point": ("point", "integrand"),
     "flux": ("boundary", "convective"),
+    "max": ("region", "integrand", "boundary", "point"),
+    "min": ("region", "integrand", "boundary", "point"),
+    "crossing": ("region", "integrand", "boundary", "point", "level"),
 }
-"""The keys of each type of goal, beside window and at."""
+"""The keys of each type of goal, beside those that all may have."""
+_REQUIRED = {"point": "point", "flux": "boundary", "crossing": "level"}
+MAX_NUMBERS = 10_000
 
 
 def first_slabs(time: Time | None) -> int:
@@ -56,19 +68,74 @@ def check_records(problem: Problem) -> None:
     """Refuses values out of range, and keys that make no sense together."""
     if problem.time:
         check_time(problem.time)
-    else:
-        timed = {
-            "equation.initial": problem.initial,
-            "goal.window": problem.goal.window,
-            "goal.at": problem.goal.at,
-        }
-        for key, value in timed.items():
-            if value is not None:
-                raise InputError(key, "has no meaning in a stationary problem; add [time]")
+    _check_symmetry(problem.domain)
+    for name in ("initial", "exact") if problem.is_system else ():
+        _check_by_field(problem, name)
     for number, boundary in enumerate(problem.boundaries):
         _check_boundary(f"boundary[{number}]", boundary)
-    _check_goal(problem.goal, problem.exact is not None)
-    _check_window(problem.goal, *problem.interval)
+        _check_field(problem, f"boundary[{number}]", boundary)
+    for number, source in enumerate(problem.sources):
+        _check_field(problem, f"source[{number}]", source)
+    names: set[str | None] = set()
+    for key, goal in keyed_goals(problem):
+        with renaming("goal", key):
+            _check_goal(goal, problem.exact is not None)
+            _check_goal_field(problem, goal)
+            _check_times(goal, problem)
+            if len(problem.goals) > 1 and (not goal.name or goal.name in names):
+                raise InputError("goal.name", "each of several goals needs a name of its own")
+            if goal.type == "l2_error" and len(problem.goals) * len(problem.windows_of(goal)) > 1:
+                raise InputError("goal.type", "an l2_error is a run's only number")
+        names.add(goal.name)
+    if (count := sum(len(problem.windows_of(goal)) for goal in problem.goals)) > MAX_NUMBERS:
+        raise InputError("goal", f"there are {count:,} numbers; the limit is {MAX_NUMBERS:,}")
+
+
+def keyed_goals(problem: Problem) -> list[tuple[str, Goal]]:
+    """Each with the key of its table."""
+    if isinstance(problem.goal, Goal):
+        return [("goal", problem.goal)]
+    return [(f"goal[{number}]", goal) for number, goal in enumerate(problem.goal)]
+
+
+def _check_symmetry(domain: Domain) -> None:
+    if domain.symmetry is None:
+        return
+    require_choice("mesh.symmetry", domain.symmetry, SYMMETRIES)
+    if domain.dimension + domain.round_axes > 3 or domain.sphere:
+        kinds = "a 1D mesh" if domain.symmetry == "spherical" else "a 1D or 2D mesh that is no ball"
+        raise InputError("mesh.symmetry", f'"{domain.symmetry}" is for {kinds}')
+    if (lowest := domain.points[:, 0].min()) < -1e-12 * domain.size:
+        raise InputError("mesh.symmetry", f"x is the radius, but the mesh reaches x = {lowest:g}")
+
+
+def _check_by_field(problem: Problem, name: str) -> None:
+    if (given := getattr(problem, name)) is None:
+        return
+    if not isinstance(given, Mapping):
+        raise InputError(name, "in a system, this is a dict by field")
+    with naming(name):
+        known = {problem.unknown(field) for field in given}
+    if name == "exact" and (lacking := [own.name for own in problem.unknowns if own not in known]):
+        raise InputError(
+            f"field.{lacking[0]}.exact", "give the exact solution of all fields, or of none"
+        )
+
+
+def _check_field(problem: Problem, key: str, entry: Boundary | Goal | Source) -> None:
+    with naming(f"{key}.field"):
+        count = len(problem.components_of(replace(entry, component=None)))
+    if entry.component is not None:
+        require_whole(f"{key}.component", entry.component, 0, count - 1)
+
+
+def _check_goal_field(problem: Problem, goal: Goal) -> None:
+    if goal.integrand is None or goal.field is not None:
+        _check_field(problem, "goal", goal)
+    if goal.integrand is not None and goal.field is not None and problem.is_system:
+        raise InputError("goal.field", "give either field or integrand, not both")
+    if goal.integrand is None and goal.type != "l2_error" and len(problem.components_of(goal)) > 1:
+        raise InputError("goal.component", "a goal of a vector field needs this, or an integrand")
 
 
 def _check_boundary(key: str, boundary: Boundary) -> None:
@@ -88,9 +155,19 @@ def _check_goal(goal: Goal, has_exact: bool) -> None:
         if users and given and goal.type not in users:
             cause = f'has no meaning for type "{goal.type}"; it is for {", ".join(users)}'
             raise InputError(f"goal.{field.name}", cause)
-    needed = {"point": "point", "flux": "boundary"}.get(goal.type)
-    if needed and getattr(goal, needed) is None:
+    if (needed := _REQUIRED.get(goal.type)) and getattr(goal, needed) is None:
         raise InputError(f"goal.{needed}", f"a {goal.type} goal needs this key")
+    if goal.point is not None and (goal.region is not None or goal.boundary is not None):
+        raise InputError("goal.point", "give either a point, or a region and a boundary")
+    for name in ("tolerance", "relative_tolerance"):
+        if getattr(goal, name) is not None:
+            require_positive(f"goal.{name}", getattr(goal, name))
+    if goal.level is not None:
+        require_number("goal.level", goal.level)
+    if isinstance(goal.sensitivity, str) or (goal.sensitivity and goal.type == "l2_error"):
+        raise InputError(
+            "goal.sensitivity", "must be a list of names, for any goal but an l2_error"
+        )
     require_positive("goal.weight", goal.weight)
     if goal.reference is not None:
         require_choice("goal.reference", goal.reference, ("exact", "computed"))
@@ -98,16 +175,42 @@ def _check_goal(goal: Goal, has_exact: bool) -> None:
         raise InputError("goal.reference", 'is "exact", but equation.exact is not given')
 
 
-def _check_window(goal: Goal, start: float, end: float) -> None:
+def _check_times(goal: Goal, problem: Problem) -> None:
+    if problem.time is None:
+        for key, value in {"window": goal.window, "at": goal.at, "level": goal.level}.items():
+            if value is not None:
+                raise InputError(
+                    f"goal.{key}", "has no meaning in a stationary problem; add [time]"
+                )
+    start, end = problem.interval
     interval = f"the time interval [{start:.15g}, {end:.15g}]"
-    if goal.at is not None:
-        if goal.window is not None:
-            raise InputError("goal.at", "give either at or window, not both")
-        require_number("goal.at", goal.at)
-        if goal.at == start:
-            raise InputError("goal.at", "must be after the start, where u is the initial value")
-        if not start < goal.at <= end:
-            raise InputError("goal.at", f"{goal.at:.15g} is outside {interval}")
+    if goal.at is not None and (goal.window is not None or goal.type == "crossing"):
+        raise InputError(
+            "goal.at",
+            "give either at or window, not both"
+            if goal.window
+            else "a crossing finds its own time; window says where to look",
+        )
+    if isinstance(goal.at, Every):
+        require_positive("goal.at.every", goal.at.step)
+        if (count := (end - start) / goal.at.step) > MAX_NUMBERS + 1:
+            raise InputError(
+                "goal.at.every", f"this gives {count:.6g} numbers; the limit is {MAX_NUMBERS:,}"
+            )
+    elif goal.at is not None:
+        instants = (
+            list(goal.at)
+            if isinstance(goal.at, Sequence | np.ndarray) and not isinstance(goal.at, str)
+            else [goal.at]
+        )
+        if not instants:
+            raise InputError("goal.at", "needs at least one instant")
+        for instant in instants:
+            require_number("goal.at", instant)
+            if instant == start:
+                raise InputError("goal.at", "must be after the start, where u is the initial value")
+            if not start < instant <= end:
+                raise InputError("goal.at", f"{instant:.15g} is outside {interval}")
     if goal.window is not None:
         if len(goal.window) != 2:
             raise InputError("goal.window", "must be two times: a start and an end")

@@ -1,0 +1,88 @@
+"""Every form that a problem compiles, derived from its weak form."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import ufl
+
+from dwr_fenicsx.forms.dual import adjoint
+from dwr_fenicsx.forms.primal import jacobian
+from dwr_fenicsx.forms.residual import by_parts
+from dwr_fenicsx.forms.weak_form import WeakForm, boundary_mass
+from dwr_fenicsx.geometry.lagrange import MixedBasis, basis
+from dwr_fenicsx.symbolic.symbols import Expr
+
+
+class Role(Enum):
+    """What a form is for. The richer level's two tangents are the adjoint ones."""
+
+    STORAGE = auto()
+    SPATIAL = auto()
+    STORAGE_TANGENT = auto()
+    SPATIAL_TANGENT = auto()
+    BOUNDARY_MASS = auto()
+    CELL_RESIDUAL = auto()
+    CELL_ENERGY = auto()
+    CELL_STORAGE = auto()
+
+
+@dataclass(frozen=True)
+class Linearity:
+    """Which of the two forms are linear, and so need only their matrices."""
+
+    storage: bool
+    spatial: bool
+
+
+@dataclass(frozen=True)
+class Forms:
+    """A level's forms, and the functions that they take by name beside ``weak``'s coefficients."""
+
+    weak: WeakForm
+    by_role: dict[Role, ufl.Form]
+    functions: dict[str, Expr]
+
+
+def primal_forms(weak: WeakForm, functions: MixedBasis, linear: Linearity) -> Forms:
+    u, v = ufl.Coefficient(space := weak.space(functions.element)), ufl.TestFunction(space)
+    forms = _residuals(weak, u, v, linear)
+    forms[Role.STORAGE_TANGENT] = jacobian(weak.storage(u, v), u)
+    forms[Role.SPATIAL_TANGENT] = jacobian(weak.spatial(u, v), u)
+    return Forms(weak, _without_zeros(forms), {"u": u})
+
+
+def dual_forms(
+    weak: WeakForm, functions: MixedBasis, primal: MixedBasis, linear: Linearity, energy: bool
+) -> Forms:
+    """With the estimate's forms. That of the ``energy`` shows what projected data change."""
+    u, v = ufl.Coefficient(space := weak.space(functions.element)), ufl.TestFunction(space)
+    forms = _residuals(weak, u, v, linear)
+    forms[Role.STORAGE_TANGENT] = adjoint(weak.storage(u, v), u)
+    forms[Role.SPATIAL_TANGENT] = adjoint(weak.spatial(u, v), u)
+    low, weight = ufl.Coefficient(weak.space(primal.element)), ufl.Coefficient(space)
+    cell = ufl.TestFunction(weak.space(basis(weak.normal.ufl_shape[0], 0).element))
+    # Linear storage is taken at the rate of change, which ``u`` then holds, in the same pass.
+    stored = weak.storage(u, weight, cell)
+    forms[Role.CELL_RESIDUAL] = by_parts(weak, low, weight, cell) + (
+        stored if linear.storage else 0
+    )
+    if energy:
+        forms[Role.CELL_ENERGY] = weak.spatial(low, weight, cell) + (
+            stored if linear.storage else 0
+        )
+    if not linear.storage:
+        forms[Role.CELL_STORAGE] = stored
+    return Forms(weak, _without_zeros(forms), {"u": u, "primal": low, "weight": weight})
+
+
+def _residuals(weak: WeakForm, u: Expr, v: Expr, linear: Linearity) -> dict[Role, ufl.Form]:
+    forms = {Role.BOUNDARY_MASS: boundary_mass(weak, ufl.TrialFunction(v.ufl_function_space()), v)}
+    if not linear.storage:
+        forms[Role.STORAGE] = weak.storage(u, v)
+    if not linear.spatial:
+        forms[Role.SPATIAL] = weak.spatial(u, v)
+    return forms
+
+
+def _without_zeros(forms: dict[Role, ufl.Form]) -> dict[Role, ufl.Form]:
+    return {role: form for role, form in forms.items() if not form.empty()}

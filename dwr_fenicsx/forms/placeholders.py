@@ -1,0 +1,149 @@
+"""A residual with placeholders for its data, so that its kernels hold no number of the case.
+
+Numbers, and functions of t alone, become the entries of one constant. Data that vary in space
+become piecewise polynomials. So editing either compiles nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from dwr_fenicsx.problem.chart import Vector
+from dwr_fenicsx.problem.residual import Residual, Terms
+from dwr_fenicsx.symbolic.calculus import degree
+from dwr_fenicsx.symbolic.features import features
+from dwr_fenicsx.symbolic.graph import ONE, ZERO, Curve, Node, apply, variable
+from dwr_fenicsx.symbolic.intervals import bounds
+from dwr_fenicsx.symbolic.separation import separate, structure
+from dwr_fenicsx.symbolic.unknowns import UNKNOWN, Jet, has_unknown, jets
+
+Place = Literal["storage", "flux", "reaction", "outflow"]
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """Data that vary in space: one scalar, or the rows of a matrix.
+
+    ``on_facets`` names the component on whose natural boundary it lives. The projection of one that
+    is ``positive`` must stay so. ``diffuses`` names the component whose diffusion it is.
+    """
+
+    entries: tuple[Node, ...]
+    on_facets: int | None = None
+    positive: bool = False
+    diffuses: int | None = None
+
+    @property
+    def jumps(self) -> tuple[Node, ...]:
+        """The level sets across which it jumps."""
+        return features(self.entries, True).jumps
+
+
+class Placeholders:
+    """``terms`` are the residual's, in the variables "constant i", "coefficient i j" and "curve i".
+
+    ``constants[i]``, ``coefficients[i].entries[j]`` and ``curves[i]`` are what those stand for.
+    ``in_flux`` pairs the components with the coefficients in their fluxes.
+    """
+
+    def __init__(self, residual: Residual) -> None:
+        self._box = {**residual.box, "t": residual.interval}
+        self.constants: list[Node] = []
+        self.coefficients: list[Coefficient] = []
+        self.curves: list[Node] = []
+        self.in_flux: set[tuple[int, int]] = set()
+        self.terms = [self._of_terms(own.terms) for own in residual.components]
+
+    def _of_terms(self, terms: Terms) -> Terms:
+        def replaced(place: Place, *nodes: Node) -> list[Node]:
+            # Terms share nothing, as two that are equal by chance would then shape the kernel.
+            self._place, self._component = place, terms.component
+            self._functions: dict[Node, Node] = {}
+            return [self._sum(separate(node)) for node in nodes]
+
+        (storage,), (reaction,) = (
+            replaced("storage", terms.storage),
+            replaced("reaction", terms.reaction),
+        )
+        (outflow,) = replaced("outflow", terms.outflow)
+        matrix = sum(terms.diffusion, ())
+        if any(map(has_unknown, matrix)) or all(node.variables <= {"t"} for node in matrix):
+            flux = replaced("flux", *terms.flux)
+        else:
+            replaced("flux")
+            flux = self._linear_flux(terms.flux, matrix)
+        return Terms(terms.component, storage, reaction, tuple(flux), outflow)
+
+    def _linear_flux(self, flux: Vector, matrix: Vector) -> list[Node]:
+        """Its diffusion stays one coefficient, which jumps within a cell make a full matrix."""
+        d, component = len(flux), self._component
+        isotropic = matrix == tuple(matrix[0] if i % (d + 1) == 0 else ZERO for i in range(d * d))
+        isotropic &= not features(matrix, True).jumps
+        entries = matrix[:1] if isotropic else matrix
+        name = self._named(Coefficient(entries, positive=True, diffuses=component))
+        gradient = [Jet(UNKNOWN, component, (axis,)).node for axis in range(d)]
+        found = []
+        for i, entry in enumerate(flux):
+            rest = self._sum({f: data for f, data in separate(entry).items() if f not in gradient})
+            row = [(0, gradient[i])] if isotropic else enumerate(gradient, i * d)
+            found.append(_added([rest, *(variable(f"{name} {j}") * slope for j, slope in row)]))
+        return found
+
+    def _sum(self, terms: dict[Node, Node], nested: bool = False) -> Node:
+        products = []
+        for function, data in sorted(terms.items(), key=lambda term: structure(term[0])):
+            factor = self._factor(data, nested)
+            product = factor * self._function(function)
+            # Beyond its own cells or facets, a function need have no value.
+            if not factor.value.startswith("constant") and not _is_polynomial(function):
+                product = apply("where", apply("zero", factor), ZERO, product)
+            products.append(product)
+        return _added(products)
+
+    def _function(self, function: Node) -> Node:
+        if not function.args:
+            return function
+        if function not in self._functions:
+            if isinstance(function.op, Curve):
+                self.curves.append(function)
+                self._functions[function] = variable(f"curve {len(self.curves) - 1}")
+            else:
+                args = [
+                    self._function(arg)
+                    if function.op == "mul" and separate(arg) == {arg: ONE}
+                    else self._sum(separate(arg), nested=True)
+                    for arg in function.args
+                ]
+                self._functions[function] = Node(function.op, tuple(args))
+        return self._functions[function]
+
+    def _factor(self, data: Node, nested: bool) -> Node:
+        on_facets = self._place == "outflow"
+        if data.variables <= {"t"} and (nested or not on_facets):
+            self.constants.append(data)
+            return variable(f"constant {len(self.constants) - 1}")
+        if on_facets:
+            return variable(f"{self._named(Coefficient((data,), self._component))} 0")
+        ((lowest, _),) = bounds([data], self._box)
+        is_density = self._place == "storage" and not nested
+        positive = is_density or (self._place == "flux" and bool(lowest >= 0))
+        return variable(f"{self._named(Coefficient((data,), positive=positive))} 0")
+
+    def _named(self, coefficient: Coefficient) -> str:
+        if coefficient not in self.coefficients:
+            self.coefficients.append(coefficient)
+        number = self.coefficients.index(coefficient)
+        if self._place == "flux":
+            self.in_flux.add((self._component, number))
+        return f"coefficient {number}"
+
+
+def _is_polynomial(function: Node) -> bool:
+    return degree(function, [jet.name for jet in jets(function)]) < float("inf")
+
+
+def _added(terms: Sequence[Node]) -> Node:
+    """In a shallow tree: UFL recurses, and a table has hundreds of terms."""
+    if len(terms) < 2:
+        return terms[0] if terms else ZERO
+    return _added(terms[: len(terms) // 2]) + _added(terms[len(terms) // 2 :])

@@ -1,0 +1,202 @@
+"""Where a goal is taken: in cells, on boundary facets, or at a point."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dwr_fenicsx.forms.goals import Slopes
+from dwr_fenicsx.forms.stabilisation import against_slopes
+from dwr_fenicsx.geometry.lagrange import Basis, basis
+from dwr_fenicsx.geometry.patches import Patches
+from dwr_fenicsx.geometry.quadrature import Discrete, Quadrature
+from dwr_fenicsx.grid.slab import Run
+from dwr_fenicsx.problem.boundaries import BoundaryPart, named_part
+from dwr_fenicsx.problem.chart import Chart
+from dwr_fenicsx.problem.goal import Goal
+from dwr_fenicsx.problem.problem import Problem
+from dwr_fenicsx.problem.residual import Residual
+from dwr_fenicsx.solve.integrals import Modal, integrate, modal, quadrature
+from dwr_fenicsx.solve.model import Level
+from dwr_fenicsx.solve.points import locate_fixed
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.solve.time_rule import TimeRule
+from dwr_fenicsx.symbolic.graph import ONE, Node, coordinates, evaluate
+from dwr_fenicsx.symbolic.unknowns import REFERENCE, jets
+
+
+class Place(ABC):
+    """Its integrals are taken with a ``weight``, and only where ``region`` holds. Collective."""
+
+    weight: Node = ONE
+    region: Node | None = None
+
+    @abstractmethod
+    def patches(self, spaces: Spaces) -> Patches: ...
+
+    def rule(
+        self,
+        spaces: Spaces,
+        nodes: Sequence[Node],
+        level: Level,
+        order: int,
+        by_cell: Mapping[str, np.ndarray],
+    ) -> Quadrature:
+        """``by_cell`` holds further variables."""
+        patches = self.patches(spaces)
+        if not by_cell:
+            return quadrature(spaces.live, patches, nodes, level, self.region, order)
+        return Quadrature(
+            _with_variables(patches, by_cell), nodes, order, level.fineness, self.region
+        )
+
+    def integrate(
+        self,
+        spaces: Spaces,
+        slabs: Run,
+        times: TimeRule,
+        level: Level,
+        order: int,
+        integrands: Sequence[Node],
+        slopes: Slopes | None = None,
+        by_cell: Mapping[str, np.ndarray] | None = None,
+        functions: Mapping[str, Modal] | None = None,
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each integrand's moments, shaped (slabs, modes, patches); and the slopes as loads.
+
+        The loads are shaped (slabs, modes, high unknowns), or are empty without ``slopes``.
+        """
+        live, high, modes = spaces.live, spaces.high, spaces.model.high.modes
+        nodes = [node * self.weight for node in (*integrands, *(slopes or {}).values())]
+        tests = [basis(live.dimension, 0)] * len(integrands)
+        tests += [high.basis.parts[jet.component] for jet in slopes or ()]
+        rule = self.rule(spaces, nodes, level, order, by_cell or {})
+        found = integrate(
+            rule, times, tests, modes, {**solutions(spaces, slabs, nodes), **(functions or {})}
+        )
+        loads, cells = (
+            np.zeros((len(slabs) * modes, high.size * (slopes is not None))),
+            rule.patches.cell,
+        )
+        for jet, moments in zip(slopes or (), found[len(integrands) :], strict=True):
+            if jet.axes:
+                along = np.eye(live.dimension)[jet.axes[0]]
+                moments = against_slopes(
+                    moments, high.basis.parts[jet.component], live.cells.corners[cells], along
+                )
+            loads += high.assemble(
+                moments.reshape(len(loads), *moments.shape[2:]), cells, jet.component
+            )
+        return [own[..., 0] for own in found[: len(integrands)]], loads.reshape(
+            len(slabs), modes, loads.shape[1]
+        )
+
+    def on_cells(self, spaces: Spaces, values: np.ndarray) -> np.ndarray:
+        """Values by patch, along the last axis, added up in each cell."""
+        found = np.zeros((*values.shape[:-1], spaces.live.count))
+        np.add.at(found.T, self.patches(spaces).cell, values.T)
+        return found
+
+
+def solutions(spaces: Spaces, slabs: Run, nodes: Sequence[Node]) -> dict[str, Modal]:
+    """What some expressions hold of the primal and of the reference. Collective."""
+    found: dict[str, Modal] = {}
+    if wanted := jets(*nodes):
+        found |= modal(spaces.live, spaces.low, np.array([slab.primal for slab in slabs]), wanted)
+    if wanted := jets(*nodes, letter=REFERENCE):
+        found |= modal(
+            spaces.live, spaces.high, np.array([slab.reference for slab in slabs]), wanted
+        )
+    return found
+
+
+def _with_variables(patches: Patches, by_cell: Mapping[str, np.ndarray]) -> Patches:
+    known = {name: values[patches.cell] for name, values in by_cell.items()}
+    return replace(patches, variables={**patches.variables, **known})
+
+
+class InCells(Place):
+    """Without a chart, it is for the residual's own terms, which have their weights already."""
+
+    def __init__(self, chart: Chart | None = None, region: Node | None = None) -> None:
+        self.weight, self.region = chart.volume if chart else ONE, region
+
+    def patches(self, spaces: Spaces) -> Patches:
+        return spaces.live.cells
+
+    def on_cells(self, spaces: Spaces, values: np.ndarray) -> np.ndarray:
+        return values
+
+
+class OnFacets(Place):
+    """``indicator`` is 1 on the part, by a variable of this ``name`` that the residual is given."""
+
+    def __init__(
+        self, residual: Residual, part: BoundaryPart, name: str, region: Node | None = None
+    ) -> None:
+        self.part, self.name = part, f"goal:{name}"
+        self.indicator = residual.chart.scalar(part.indicator(self.name, residual.facet_variables))
+        self.weight, self.region = residual.chart.area, self.indicator * (region or ONE)
+
+    def patches(self, spaces: Spaces) -> Patches:
+        return spaces.live.once(self.name, lambda: spaces.facets.patches(self._chosen(spaces)))
+
+    def _chosen(self, spaces: Spaces) -> np.ndarray:
+        return spaces.facets.share(self.part) > 0
+
+
+class AtPoint(Place):
+    """One rank counts it, and the others have no patch."""
+
+    def __init__(self, point: Sequence[float]) -> None:
+        self._point = tuple(map(float, point))
+
+    def patches(self, spaces: Spaces) -> Patches:
+        return spaces.live.cells.subset(locate_fixed(spaces.live, self._point).cells)
+
+    def rule(
+        self,
+        spaces: Spaces,
+        nodes: Sequence[Node],
+        level: Level,
+        order: int,
+        by_cell: Mapping[str, np.ndarray],
+    ) -> Quadrature:
+        places = locate_fixed(spaces.live, self._point).barycentric
+        return _PointValues(_with_variables(self.patches(spaces), by_cell), nodes, places)
+
+
+class _PointValues(Quadrature):
+    def __init__(self, patches: Patches, integrands: Sequence[Node], places: np.ndarray) -> None:
+        self.patches, self._integrands, self._places = patches, tuple(integrands), places
+
+    def moments(
+        self,
+        times: np.ndarray,
+        tests: Sequence[Basis],
+        functions: Mapping[str, Discrete] | None = None,
+    ) -> list[np.ndarray]:
+        patches, places = self.patches, self._places
+        known = {**patches.variables, **coordinates((places[:, None] @ patches.corners)[:, 0])}
+        for name, own in (functions or {}).items():
+            known[name] = (own.values[:, own.dofmap[patches.cell]] * own.basis.at(places)).sum(
+                axis=2
+            )
+        found = evaluate(self._integrands, known | {"t": times[:, None]})
+        shape = len(times), len(places)
+        return [
+            np.broadcast_to(own, shape)[..., None] * test.at(places)
+            for own, test in zip(found, tests, strict=True)
+        ]
+
+    def simplices(self, t: float) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        yield np.arange(len(self._places)), self._places[:, None]
+
+
+def place_of(goal: Goal, problem: Problem, residual: Residual, region: Node | None) -> Place:
+    if goal.point is not None:
+        return AtPoint(goal.point)
+    if goal.boundary is not None:
+        return OnFacets(residual, named_part(problem, goal.boundary), goal.boundary, region)
+    return InCells(residual.chart, region)

@@ -1,0 +1,62 @@
+"""The unknown fields of a problem, and the scalar components that they are made of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.equation import Equation, System, Transport
+from dwr_fenicsx.problem.values import require_record, require_whole, shown
+
+MAX_COMPONENTS = 24
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A scalar or vector field. Without a ``degree`` of its own, it takes the case's."""
+
+    name: str
+    first: int
+    shape: tuple[int, ...] = ()
+    degree: int | None = None
+
+    @property
+    def components(self) -> range:
+        return range(self.first, self.first + prod(self.shape))
+
+
+def unknowns_of(equation: Transport | System | Equation) -> tuple[Unknown, ...]:
+    """In order. The one field of a scalar problem is "u"."""
+    if isinstance(equation, Transport) or (
+        isinstance(equation, Equation) and equation.elements is None
+    ):
+        return (Unknown("u", 0),)
+    stated = equation.fields if isinstance(equation, System) else equation.elements
+    if not isinstance(stated, Mapping) or not stated:
+        raise InputError("field", "a system needs a table of at least one field, by name")
+    found: list[Unknown] = []
+    for name, own in stated.items():
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(
+                "field", f"a name is made of letters, digits and _, unlike {shown(name)}"
+            )
+        first = found[-1].components.stop if found else 0
+        if isinstance(equation, System):
+            require_record(f"field.{name}", own, Transport)
+            found.append(Unknown(name, first))
+        else:
+            found.append(_of_element(name, first, own))
+    if (count := found[-1].components.stop) > MAX_COMPONENTS:
+        raise InputError("field", f"there are {count} components; the limit is {MAX_COMPONENTS}")
+    return tuple(found)
+
+
+def _of_element(name: str, first: int, element: Any) -> Unknown:
+    key = f"elements.{name}"
+    is_lagrange = getattr(element, "family_name", None) in ("P", "Lagrange")
+    if not is_lagrange or element.discontinuous or len(element.reference_value_shape) > 1:
+        cause = "must be a continuous scalar or vector Lagrange element from basix.ufl.element"
+        raise InputError(key, cause)
+    require_whole(f"{key}.degree", element.degree, 1, 4)
+    return Unknown(name, first, tuple(element.reference_value_shape), element.degree)

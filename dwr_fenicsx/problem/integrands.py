@@ -1,0 +1,86 @@
+"""A problem's weak form as graphs: what multiplies each test function, and its gradient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.boundaries import named_part
+from dwr_fenicsx.problem.chart import Vector
+from dwr_fenicsx.problem.problem import Problem
+from dwr_fenicsx.problem.values import naming
+from dwr_fenicsx.symbolic.calculus import degree, derivative
+from dwr_fenicsx.symbolic.graph import NORMAL, ZERO, Node, apply, substitute, total, variable
+from dwr_fenicsx.symbolic.symbols import group_variable
+from dwr_fenicsx.symbolic.translate import translate
+from dwr_fenicsx.symbolic.unknowns import TEST, Jet, jets
+
+
+@dataclass(frozen=True)
+class Balance:
+    """One component's equation: the integral of flux . grad v + inside v, and of outside v."""
+
+    flux: Vector
+    inside: Node
+    outside: Node
+
+
+def only_on(indicator: Node, node: Node) -> Node:
+    """Zero where the indicator is, even if the expression has no value there."""
+    return apply("where", indicator, node, ZERO)
+
+
+def integrands(problem: Problem, facets: dict[str, np.ndarray]) -> tuple[Node, Node]:
+    """The form's integrands on cells and on boundary facets; adds the parts it names to facets."""
+    form = problem.equation.weak_form(problem.symbols, problem.exact)
+    if not isinstance(form, ufl.Form):
+        cause = "the function must return one UFL form, such as (... - source * s.v) * s.dx"
+        raise InputError("equation", cause)
+    terms: dict[str, list[Node]] = {"cell": [], "exterior_facet": []}
+    for integral in form.integrals():
+        kind, part = integral.integral_type(), integral.metadata().get("part")
+        if kind not in terms or integral.subdomain_id() != "everywhere":
+            raise InputError("equation", "the form may only use the measures s.dx and s.ds")
+        with naming("equation"):
+            node = translate(integral.integrand())
+        if part is not None and kind == "cell":
+            node = only_on(variable(group_variable(part)), node)
+        elif part is not None:
+            named = named_part(problem, part)
+            if not named.touched.any():
+                raise InputError("equation", f"there is no boundary named {part!r}")
+            node = only_on(named.indicator(f"on:{part}", facets), node)
+        terms[kind].append(node)
+    volume, surface = (total(nodes) for nodes in terms.values())
+    if not volume.variables.isdisjoint(NORMAL):
+        raise InputError("equation", "the normal s.n exists only under s.ds")
+    for name in (volume.variables | surface.variables) - problem.domain.cell_variables.keys():
+        if name.startswith(group_variable("")):
+            known = ", ".join(problem.domain.cell_groups) or "none"
+            group = name.removeprefix(group_variable(""))
+            raise InputError("equation", f"there is no cell group {group!r}; there are: {known}")
+    return volume, surface
+
+
+def balances(problem: Problem, facets: dict[str, np.ndarray]) -> list[Balance]:
+    """One for each component, in true coordinates and without the boundary entries."""
+    volume, surface = integrands(problem, facets)
+    for node in (volume, surface):
+        tests = [jet.name for jet in jets(node, letter=TEST)]
+        if degree(node, tests) > 1 or substitute(node, dict.fromkeys(tests, ZERO)) is not ZERO:
+            raise InputError("equation", "each term must hold the test function s.v exactly once")
+    if any(len(jet.axes) > 1 for jet in jets(volume, surface) + jets(volume, letter=TEST)):
+        raise InputError("equation", "second derivatives are not supported; add a field for one")
+    if any(jet.axes for jet in jets(surface, letter=TEST)):
+        raise InputError("equation", "the gradient of s.v is not supported under s.ds")
+    found = []
+    for component in range(problem.components):
+        test = Jet(TEST, component)
+        flux = (
+            derivative(volume, test.along(axis).name) for axis in range(problem.domain.dimension)
+        )
+        found.append(
+            Balance(tuple(flux), derivative(volume, test.name), derivative(surface, test.name))
+        )
+    return found

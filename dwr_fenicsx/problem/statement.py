@@ -1,0 +1,208 @@
+"""From a problem as it was stated, with its boundary entries and its data, to its residual."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.boundaries import match_boundaries, suffixed
+from dwr_fenicsx.problem.chart import Chart, dot
+from dwr_fenicsx.problem.domain import Domain
+from dwr_fenicsx.problem.equation import Field, expression
+from dwr_fenicsx.problem.goal import at_time
+from dwr_fenicsx.problem.integrands import Balance, balances, only_on
+from dwr_fenicsx.problem.problem import Problem
+from dwr_fenicsx.problem.rates import Rates, without_rates
+from dwr_fenicsx.problem.residual import (
+    PENALTY,
+    Component,
+    PointSource,
+    Residual,
+    Terms,
+    take_functions,
+    with_solution,
+)
+from dwr_fenicsx.problem.values import naming
+from dwr_fenicsx.symbolic.graph import (
+    NORMAL,
+    ONE,
+    ZERO,
+    Node,
+    coordinates,
+    evaluate,
+    number,
+    substitute,
+    variable,
+)
+from dwr_fenicsx.symbolic.separation import clipped, joined, separate
+from dwr_fenicsx.symbolic.translate import translate
+from dwr_fenicsx.symbolic.unknowns import UNKNOWN, Jet, has_unknown
+
+
+def residual_of(problem: Problem) -> Residual:
+    """A problem's weak form with its boundary entries. Raises InputError if it is not supported."""
+    # Kept on the problem: a residual refers back to it, so no weak mapping would let go of either.
+    if "_residual" not in vars(problem):
+        vars(problem)["_residual"] = _residual(problem)
+    return vars(problem)["_residual"]
+
+
+def _residual(problem: Problem) -> Residual:
+    facets: dict[str, np.ndarray] = {}
+    domain, chart, stated = problem.domain, Chart(problem.domain), balances(problem, facets)
+    exact = None if problem.exact is None else _by_component(problem, problem.exact, None)
+    initial = _by_component(problem, problem.initial, exact)
+    initial = [substitute(own, {"t": number(problem.interval[0])}) for own in initial]
+    rates = Rates(problem.components, lambda component: _typical(domain, initial[component]))
+    components = []
+    for index, balance in enumerate(stated):
+        if problem.time is None:
+            balance = Balance(
+                tuple(map(without_rates, balance.flux)),
+                *map(without_rates, (balance.inside, balance.outside)),
+            )
+        storage, reaction = rates.split(balance.inside)
+        flux = tuple(map(rates.as_unknowns, balance.flux))
+        terms = Terms(index, storage, reaction, flux, rates.as_unknowns(balance.outside))
+        own = _with_entries(problem, terms, exact, facets)
+        components.append(
+            replace(own, initial=initial[index], exact=exact[index] if exact else None)
+        )
+    for index, stored in enumerate(rates.auxiliary, len(stated)):
+        terms = Terms(index, stored, -Jet(UNKNOWN, index).node, (ZERO,) * domain.dimension, ZERO)
+        components.append(Component(terms, match_boundaries(problem, index)))
+    if problem.time and all(own.terms.storage is ZERO for own in components):
+        raise InputError("equation", "a problem with a time interval needs a term in du_dt")
+    initial += [ZERO] * len(rates.auxiliary)
+    pulled = tuple(_pulled_back(chart, _data_apart(own, initial)) for own in components)
+    symmetric = _is_symmetric([own.terms for own in components])
+    sources = tuple(_point_sources(problem))
+    residual = Residual(domain, problem.interval, chart, pulled, sources, facets, symmetric)
+    with naming("equation"):
+        take_functions(domain, *residual.operator, *residual.data, *initial)
+    return residual
+
+
+def _point_sources(problem: Problem) -> Iterator[PointSource]:
+    for source in problem.sources:
+        rate, *point = (
+            translate(at_time(own, problem.symbols.t)) for own in (source.value, *source.point)
+        )
+        yield from (
+            PointSource(index, tuple(point), rate) for index in problem.components_of(source)
+        )
+
+
+def _graphs(problem: Problem, field: Field, count: int) -> list[Node]:
+    """One for each of some components. A scalar holds for all of them."""
+    value = expression(field, problem.symbols)
+    return [translate(value, (i,) if value.ufl_shape else ()) for i in range(count)]
+
+
+def _by_component(problem: Problem, given: Any, default: list[Node] | None) -> list[Node]:
+    found = list(default or [ZERO] * problem.components)
+    for unknown in problem.unknowns:
+        if (field := problem.of_field(given, unknown)) is not None:
+            found[unknown.first : unknown.components.stop] = _graphs(
+                problem, field, len(unknown.components)
+            )
+    return found
+
+
+def _typical(domain: Domain, node: Node) -> float:
+    take_functions(domain, node)
+    middles = domain.place(domain.points[domain.cells].mean(axis=1))
+    (values,) = evaluate([node], domain.cell_variables | coordinates(middles))
+    return float(np.median(np.nan_to_num(values, posinf=0, neginf=0)))
+
+
+def _with_entries(
+    problem: Problem, terms: Terms, exact: list[Node] | None, facets: dict[str, np.ndarray]
+) -> Component:
+    """Neumann and Robin entries join the outflow."""
+    index, entries = terms.component, match_boundaries(problem, terms.component)
+    u, normal = Jet(UNKNOWN, index).node, [variable(name) for name in NORMAL[: len(terms.flux)]]
+    outflow, dirichlet = terms.outflow, ZERO
+    facets |= entries.variables
+    for number_, (boundary, part) in enumerate(zip(problem.boundaries, entries.parts, strict=True)):
+        if index not in (own := problem.components_of(boundary)):
+            continue
+        here = part.indicator(suffixed(f"entry:{number_}", index), facets)
+        value, transfer = (
+            _graphs(problem, 0.0 if field is None else field, len(own))[own.index(index)]
+            for field in (boundary.value, boundary.coefficient)
+        )
+        if boundary.type == "dirichlet":
+            dirichlet += only_on(here, exact[index] if exact and boundary.value is None else value)
+        elif exact and boundary.value is None:
+            inflow = with_solution(dot(terms.flux, normal), exact)
+            outflow += only_on(here, transfer * (u - exact[index]) - inflow)
+        else:
+            outflow += only_on(here, transfer * (u - value) if boundary.type == "robin" else -value)
+    across = dot(normal, [dot(row, normal) for row in terms.diffusion])
+    penalty = only_on(
+        entries.of_type("dirichlet").piece, variable(suffixed(PENALTY, index)) * across
+    )
+    terms = replace(terms, outflow=outflow + penalty * (u - dirichlet))
+    return Component(terms, entries, dirichlet=dirichlet, penalty=penalty)
+
+
+def _data_apart(own: Component, initial: list[Node]) -> Component:
+    def apart(node: Node) -> tuple[Node, Node]:
+        terms = dict(separate(clipped(node)))
+        return -terms.pop(ONE, ZERO), sum(
+            (data * function for function, data in terms.items()), ZERO
+        )
+
+    (source, reaction), (neumann, outflow) = apart(own.terms.reaction), apart(own.terms.outflow)
+    storage = apart(own.terms.storage)[1]
+    terms = replace(
+        own.terms,
+        storage=storage,
+        reaction=reaction,
+        flux=tuple(map(clipped, own.terms.flux)),
+        outflow=outflow,
+    )
+    stored = with_solution(joined(separate(storage)), initial)
+    return replace(own, terms=terms, source=source, neumann=neumann, initial_storage=stored)
+
+
+def _pulled_back(chart: Chart, own: Component) -> Component:
+    terms = Terms(
+        own.terms.component,
+        storage=chart.per_volume(own.terms.storage),
+        reaction=chart.per_volume(own.terms.reaction),
+        flux=chart.flux(own.terms.flux),
+        outflow=chart.per_area(own.terms.outflow),
+    )
+    return Component(
+        terms,
+        own.entries,
+        source=chart.per_volume(own.source),
+        neumann=chart.per_area(own.neumann),
+        dirichlet=chart.scalar(own.dirichlet),
+        penalty=chart.per_area(own.penalty),
+        initial=chart.scalar(own.initial),
+        initial_storage=chart.per_volume(own.initial_storage),
+        exact=own.exact and chart.scalar(own.exact),
+    )
+
+
+def _is_symmetric(equations: list[Terms]) -> bool:
+    """Whether swapping the unknowns for the test functions changes no term."""
+    factors: dict[tuple[str, Node, Node], Node] = {}
+    for terms in equations:
+        own = Jet(UNKNOWN, terms.component)
+        tested = [
+            ("storage", own, terms.storage),
+            ("cell", own, terms.reaction),
+            ("facet", own, terms.outflow),
+        ]
+        tested += [("cell", own.along(axis), entry) for axis, entry in enumerate(terms.flux)]
+        for kind, test, node in tested:
+            factors |= {
+                (kind, test.node, f): data for f, data in separate(node).items() if has_unknown(f)
+            }
+    return all(factors.get((kind, f, test)) is data for (kind, test, f), data in factors.items())

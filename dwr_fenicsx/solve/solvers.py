@@ -1,0 +1,218 @@
+"""The linear solvers of one mesh: which method they take, and how long each is kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from dwr_fenicsx.grid.matrix import Matrix
+from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.solve.krylov import scaled_gmres
+from dwr_fenicsx.solve.linear import Method, Recipe
+from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.solve.slab_solvers import Coupled, Diagonalised, Levelled, SlabSolver
+from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.solve.system import SlabSystem
+from dwr_fenicsx.symbolic.graph import ZERO
+
+Unknown = Literal["primal", "reference", "dual"]
+DIRECT_UP_TO = {1: np.inf, 2: 400_000, 3: 8_000}
+"""By dimension, the unknowns in space up to which factorising beats multigrid."""
+SOLVERS_KEPT = 4
+_REUSED_FROM = 300
+"""The unknowns in space from which iterating with an old factorisation beats a new one."""
+_FACTORISATION_COST = 25
+"""In iterations."""
+_LOOSE = 1e-4
+"""The tolerance of a solve that only corrects: a Newton step, or the reference less the primal."""
+
+
+@dataclass
+class Precision:
+    """What a run learns about its solvers.
+
+    ``tolerance`` is relative, and the loop ties it to the goal's. Once an iterative solver has
+    failed on this rank, the run ``gave_up_iterating``, and systems are factorised.
+    """
+
+    tolerance: float = 1e-10
+    gave_up_iterating: bool = False
+
+
+def method_for(model: Model, unknowns: float) -> Method:
+    method = model.case.solver.method
+    if method != "auto":
+        return method
+    is_scalar = len(model.residual.components) == 1
+    return "amg" if is_scalar and unknowns > DIRECT_UP_TO[model.dimension] else "direct"
+
+
+@dataclass
+class _Kept:
+    """A solver; as a preconditioner, the iterations that it took at first and has wasted since."""
+
+    solver: SlabSolver
+    first: int | None = None
+    wasted: int = 0
+
+
+class Solvers:
+    """Slabs of equal length share one, as far as their systems allow. Collective."""
+
+    def __init__(self, spaces: Spaces, precision: Precision) -> None:
+        self._spaces, self._model, self._precision = spaces, spaces.model, precision
+        self._kept: dict[tuple[Unknown, float], _Kept] = {}
+
+    def solve(
+        self,
+        unknown: Unknown,
+        slab: Slab,
+        system: SlabSystem,
+        load: np.ndarray,
+        guess: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """With zero at the fixed unknowns."""
+        if self._model.shares_matrices:
+            return self.prefetch(unknown, slab, lambda: system).solve(load, guess)
+        space = self._space(unknown)
+        size = space.numbering.size_global
+        reuses = self._model.dimension > 1 and size >= _REUSED_FROM and not self._model.stationary
+        reuses &= method_for(self._model, size) == "direct" and not self._model.residual.is_linear
+        if reuses and (found := self._iterated(unknown, slab, system, load)) is not None:
+            return found
+        solver = self.built(unknown, system, exact=True)
+        found = solver.solve(load, guess)
+        solver.destroy()
+        return found
+
+    def prefetch(
+        self, unknown: Unknown, slab: Slab, system: Callable[[], SlabSystem]
+    ) -> SlabSolver:
+        """The solver that slabs of this length share, built now if there is none."""
+        key = unknown, slab.length
+        if key not in self._kept:
+            if len(self._kept) >= SOLVERS_KEPT:
+                self._kept.pop(next(iter(self._kept))).solver.destroy()
+            self._kept[key] = _Kept(self.built(unknown, system(), exact=False))
+        return self._kept[key].solver
+
+    def _iterated(
+        self, unknown: Unknown, slab: Slab, system: SlabSystem, load: np.ndarray
+    ) -> np.ndarray | None:
+        """Preconditioned by an earlier slab's factorisation, until a new one would have paid."""
+        space, key = self._space(unknown), (unknown, slab.length)
+        while True:
+            solver = self.prefetch(unknown, slab, lambda: system)
+            kept, fields = self._kept[key], self._model.field_of[space.component]
+            found, steps = scaled_gmres(
+                system, solver, load, fields, self._tolerance(unknown), space.comm
+            )
+            is_new, kept.first = kept.first is None, kept.first or steps
+            kept.wasted += max(steps - kept.first, 0)
+            if found is None or kept.wasted > _FACTORISATION_COST:
+                self._kept.pop(key).solver.destroy()
+            if found is not None or is_new:
+                return found
+
+    def built(self, unknown: Unknown, system: SlabSystem, exact: bool) -> SlabSolver:
+        """A new solver. Unless ``exact``, it may take the means of matrices that change in time."""
+        space = self._space(unknown)
+        with self._spaces.timing("factorisation"):
+            recipe, fixed = self._recipe(unknown, space), self._spaces.fixed(space)
+            splits = (
+                system.modes > 2
+                and recipe.method == "direct"
+                and (system.is_separable or not exact)
+            )
+            kind = Diagonalised if splits else Coupled
+            if not len(constants := floating(self._spaces, space, system, self._may_float)):
+                return kind(system, fixed, recipe)
+            pinned, weights = _pins_and_weights(self._spaces, space, constants)
+            return Levelled(kind(system, fixed | pinned, recipe), constants, weights, space.comm)
+
+    def _space(self, unknown: Unknown) -> Space:
+        return self._spaces.low if unknown == "primal" else self._spaces.high
+
+    @cached_property
+    def _may_float(self) -> list[int]:
+        components = self._model.residual.components
+        free = (
+            not own.dirichlet_part.touched.any() and own.terms.storage is ZERO for own in components
+        )
+        return [index for index, is_free in enumerate(free) if is_free and len(components) > 1]
+
+    def _tolerance(self, unknown: Unknown) -> float:
+        if unknown == "dual":  # it only weights a residual, so it needs fewer digits
+            return 100 * self._precision.tolerance
+        return self._precision.tolerance if self._model.residual.is_linear else _LOOSE
+
+    def _recipe(self, unknown: Unknown, space: Space) -> Recipe:
+        model, precision, components = self._model, self._precision, self._model.residual.components
+        method = method_for(model, space.numbering.size_global)
+        automatic, options = model.case.solver.method == "auto", model.case.solver.petsc
+        if automatic and space.comm.allreduce(precision.gave_up_iterating):
+            method, options = "direct", {}
+        symmetric = model.residual.symmetric and len(components) == 1
+
+        def fall_back() -> None:
+            precision.gave_up_iterating = True
+
+        recipe = Recipe(
+            method,
+            symmetric,
+            self._tolerance(unknown),
+            options,
+            dimension=model.dimension,
+            degree=max(space.degrees),
+            # Multigrid is not assured where convection dominates, even if it was asked for.
+            fallback=fall_back if automatic or not (symmetric or options) else None,
+            # The estimate counts the primal's error of iteration, but only if the dual has none.
+            verified=unknown == "dual" and bool(options),
+            pivoting=any(own.terms.is_constraint for own in components),
+        )
+        if len(components) > 1:
+            names = [own.name for own in model.problem.unknowns]
+            names += [f"rate_{number}" for number in range(1, model.field_of[-1] + 2 - len(names))]
+            field = model.field_of[space.component]
+            return replace(
+                recipe, fields={name: field == number for number, name in enumerate(names)}
+            )
+        if method == "amg" and recipe.degree > 1:
+            coarse = self._spaces.live.once((space, "coarse"), lambda: self._from_linear(space))
+            return replace(recipe, coarse=coarse.petsc)
+        return recipe
+
+    def _from_linear(self, space: Space) -> Matrix:
+        return space.interpolation_from(self._spaces.linear)
+
+    def destroy(self) -> None:
+        while self._kept:
+            self._kept.popitem()[1].solver.destroy()
+
+
+def floating(spaces: Spaces, space: Space, system: SlabSystem, components: list[int]) -> np.ndarray:
+    """The constant functions of those components whose level no equation feels. Collective."""
+    found, free = [], ~spaces.fixed(space)
+    for component in components:
+        constant = (space.component == component) * 1.0
+        rough = constant * np.cos(np.arange(space.size) ** 2)
+        squares = [np.square(system(own[None])[:, free]).sum() for own in (constant, rough)]
+        felt, typical = space.comm.allreduce(np.array(squares))
+        found += [constant] * bool(felt <= 1e-24 * typical)
+    return np.array(found).reshape(len(found), space.size)
+
+
+def _pins_and_weights(
+    spaces: Spaces, space: Space, constants: np.ndarray
+) -> tuple[np.ndarray, Any]:
+    """One unknown of each floating component, and the rows that take their means. Collective."""
+    pinned, comm = np.zeros(space.size, dtype=bool), space.comm
+    for constant in constants:
+        if comm.allgather(constant.any()).index(True) == comm.rank:
+            pinned[constant.argmax()] = True
+    means = np.concatenate([part.mass.sum(axis=0) for part in space.basis.parts])
+    weights = constants * space.assemble(np.outer(spaces.live.cells.measures, means)[None])
+    return pinned, weights / comm.allreduce(weights.sum(axis=1))[:, None]

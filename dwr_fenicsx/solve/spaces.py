@@ -1,0 +1,86 @@
+"""The two levels' spaces on one mesh, and their Dirichlet boundaries."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cached_property
+
+import numpy as np
+
+from dwr_fenicsx.geometry.patches import Patches
+from dwr_fenicsx.grid.live import LiveMesh
+from dwr_fenicsx.grid.matrix import Matrix
+from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.solve.boundary import BoundaryFacets
+from dwr_fenicsx.solve.model import Level, Model
+from dwr_fenicsx.symbolic.graph import Node, coordinates, evaluate
+
+Timing = Callable[[str], AbstractContextManager[None]]
+
+
+class Spaces:
+    """Lives as long as its mesh does. Collective, as are its methods."""
+
+    def __init__(self, model: Model, live: LiveMesh, timing: Timing) -> None:
+        self.model, self.live, self.timing = model, live, timing
+        self.low, self.high = (live.space(*level.degrees) for level in (model.low, model.high))
+        self.facets = BoundaryFacets(model.residual, live, model.low.degrees)
+
+    def of(self, level: Level) -> Space:
+        return self.high if level is self.model.high else self.low
+
+    def interpolation(self, source: Space, target: Space) -> Matrix:
+        """Between two spaces on this mesh."""
+
+        def build() -> Matrix:
+            with self.timing("matrices"):
+                return target.interpolation_from(source)
+
+        return self.live.once((source, target), build)
+
+    def raised(self, values: np.ndarray) -> np.ndarray:
+        """Functions of the low space as functions of the high one."""
+        return self.interpolation(self.low, self.high)(values)
+
+    def lowered(self, values: np.ndarray) -> np.ndarray:
+        """Functions of the high space, interpolated in the low one."""
+        return self.interpolation(self.high, self.low)(values)
+
+    def restricted(self, loads: np.ndarray) -> np.ndarray:
+        """Loads of the high space as loads of the low one."""
+        return self.interpolation(self.low, self.high).T(loads)
+
+    @cached_property
+    def linear(self) -> Space:
+        """Of degree 1 in every component."""
+        return self.live.space(*[1] * len(self.low.degrees))
+
+    def fixed(self, space: Space) -> np.ndarray:
+        """Which owned unknowns lie on their component's Dirichlet boundary."""
+
+        def build() -> np.ndarray:
+            each = enumerate(self.facets.fixed)
+            return np.any(
+                [on_facets(space, self.facets.patches(own), i) for i, own in each], axis=0
+            )
+
+        return self.live.once((space, "fixed"), build)
+
+    def at_nodes(self, space: Space, nodes: list[Node], t: np.ndarray) -> np.ndarray:
+        """An expression for each component, interpolated at some times; NaN if not finite."""
+
+        def build() -> dict[str, np.ndarray]:
+            cell = space.homes[0].clip(max=self.live.count - 1)
+            known = {name: values[cell] for name, values in self.live.cells.variables.items()}
+            return known | coordinates(space.nodes())
+
+        found = evaluate(nodes, self.live.once((space, "nodes"), build) | {"t": t[:, None]})
+        values = np.zeros((len(t), space.size))
+        for component, own in enumerate(found):
+            np.copyto(values, own, where=space.component == component)
+        return np.where(np.isfinite(values), values, np.nan)
+
+
+def on_facets(space: Space, facets: Patches, component: int) -> np.ndarray:
+    """Which owned unknowns of a component lie on some boundary facets. Collective."""
+    touches = space.basis.parts[component].on_facet[None, facets.side] * 1.0
+    return space.assemble(touches, facets.cell, component)[0] > 0

@@ -1,0 +1,251 @@
+"""The primal and the reference on the slabs of one mesh, one after the other."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from dwr_fenicsx.goals.places import InCells
+from dwr_fenicsx.grid.legendre import ends
+from dwr_fenicsx.grid.slab import Run, Slab
+from dwr_fenicsx.solve import upwinding
+from dwr_fenicsx.solve.data import dirichlet_values, load_moments
+from dwr_fenicsx.solve.krylov import field_sizes
+from dwr_fenicsx.solve.newton import Newton, SlabEquations
+from dwr_fenicsx.solve.operators import Operators
+from dwr_fenicsx.solve.solvers import Precision, Solvers, floating
+from dwr_fenicsx.sweeps.start import at_end, initial_values, primal_before, stored_before
+from dwr_fenicsx.symbolic.graph import ZERO
+
+_NEWTON_TOLERANCE = 10
+"""In units of the linear solvers' tolerance. The last step is taken too, and gains a digit."""
+_SETTLED, _MOST_ROUNDS = 0.2, 4
+"""A slab is solved again, at most so often, while its stabilisation changes by more than this."""
+_SECOND_ORDER = 0.1
+"""Beyond this share of a field, a second step of the reference would be no improvement."""
+
+
+def load_finely(ops: Operators, batch: Run) -> None:
+    """Give some slabs the richer level's data, which the reference and the estimate share.
+
+    Collective.
+    """
+    level, batch = (
+        ops.spaces.model.high,
+        [slab for slab in batch if not slab.has(Slab.fine_moments)],
+    )
+    if batch:
+        with ops.spaces.timing("data"):
+            found = load_moments(ops, level, batch), dirichlet_values(ops, level, batch)
+        for slab, moments, values in zip(batch, *found, strict=True):
+            slab.fine_moments, slab.fine_boundary = moments, values
+
+
+class PrimalSteps:
+    """Holds the solvers of one mesh, until it is destroyed. Collective, as are its methods."""
+
+    def __init__(self, ops: Operators, precision: Precision) -> None:
+        self._ops, self._spaces, self._model = ops, ops.spaces, ops.spaces.model
+        self._precision, self.solvers = precision, Solvers(ops.spaces, precision)
+
+    @cached_property
+    def newton(self) -> Newton:
+        low, factorise = self._spaces.low, partial(self.solvers.built, "primal", exact=True)
+        return Newton(
+            self._model.field_of[low.component], self._model.low.modes, factorise, low.comm
+        )
+
+    def load(self, batch: Run) -> None:
+        """The primal's data, unless a slab still has them from an earlier loop."""
+        batch, level = [slab for slab in batch if not slab.has(Slab.boundary)], self._model.low
+        with self._spaces.timing("data"):
+            for slab, values in zip(
+                batch, dirichlet_values(self._ops, level, batch) if batch else (), strict=True
+            ):
+                slab.boundary = values.copy()
+            if batch and not self._model.stabilisation_follows_u:
+                for slab, moments in zip(batch, load_moments(self._ops, level, batch), strict=True):
+                    slab.moments = moments.copy()
+
+    def solve_primal(self, slab: Slab, previous: Slab | None) -> bool:
+        """False if Newton's method fails."""
+        ops, level, space = self._ops, self._model.low, self._spaces.low
+        fixed, guess = self._spaces.fixed(space), np.zeros((level.modes, space.size))
+        if (before := primal_before(self._spaces, level, slab, previous)) is not None:
+            guess[:1] = before
+        if self._model.residual.is_linear:
+            load, system = self._right_side(slab, previous), ops.tangent(level, slab, None)
+            solution = np.zeros_like(load)
+            solution[:, fixed] = slab.boundary
+            solution += self.solvers.solve("primal", slab, system, load - system(solution), guess)
+        elif (found := self._nonlinear(slab, previous, guess, is_first=before is None)) is not None:
+            solution, load = found
+        else:
+            return False
+        slab.primal, slab.dofs = solution, solution.size
+        is_held = any(own.dirichlet_part.touched.any() for own in self._model.residual.components)
+        slab.reaction = (load - ops.applied(level, slab, solution) if is_held else load)[:, fixed]
+        return True
+
+    def _right_side(self, slab: Slab, previous: Slab | None) -> np.ndarray:
+        return self._spaces.low.assemble(slab.moments) + stored_before(
+            self._ops, self._model.low, slab, previous
+        )
+
+    def _nonlinear(
+        self, slab: Slab, previous: Slab | None, guess: np.ndarray, is_first: bool
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The solution and its load. A stabilisation that follows u lags one round behind."""
+        ops, spaces, level, follows = (
+            self._ops,
+            self._spaces,
+            self._model.low,
+            self._model.stabilisation_follows_u,
+        )
+        if is_first:
+            guess[:1] = (
+                slab.guess if slab.has(Slab.guess) else np.nan_to_num(initial_values(spaces, level))
+            )
+        parameters = (
+            upwinding.parameters(spaces, ops.coefficients(slab).times, guess) if follows else None
+        )
+        for _ in range(_MOST_ROUNDS):
+            if parameters is not None:
+                slab.stabilisation = parameters
+                with spaces.timing("data"):
+                    slab.moments = load_moments(ops, level, [slab])[0]
+            load = self._right_side(slab, previous)
+            equations = SlabEquations(
+                lambda u, load=load: ops.applied(level, slab, u) - load,  # type: ignore[misc]
+                partial(ops.tangent, level, slab),
+                spaces.fixed(spaces.low),
+                slab.boundary,
+            )
+            if (solution := self._persisting(equations, guess, slab.length, is_first)) is None:
+                return None
+            if parameters is None:
+                break
+            guess, parameters = (
+                solution,
+                upwinding.parameters(spaces, ops.coefficients(slab).times, solution),
+            )
+            if self._is_settled(slab.stabilisation, parameters):
+                break
+        assert solution is not None
+        return solution, load
+
+    def _is_settled(self, old: np.ndarray, new: np.ndarray) -> bool:
+        """Each cell's change is held against its full streamline, about its size / degree."""
+        live = self._spaces.live
+        full = live.cells.measures[:, None] ** (1 / live.dimension) / self._model.high.degree
+        own = [
+            where
+            for name, where in upwinding.columns(self._model).items()
+            if name.startswith("streamline")
+        ]
+        changed = any(
+            (np.abs(new[:, where] - old[:, where]) > _SETTLED * full).any() for where in own
+        )
+        return not live.comm.allreduce(changed)
+
+    def _persisting(
+        self, equations: SlabEquations, guess: np.ndarray, length: float, is_first: bool
+    ) -> np.ndarray | None:
+        """Where a shorter slab would not help, by continuation, and then from another guess."""
+        newton, tolerance = self.newton, _NEWTON_TOLERANCE * self._precision.tolerance
+        if is_first and self._model.stationary and self._is_adrift(equations, guess):
+            guess = self._tilted(equations, guess)
+        found = newton.solve(equations, guess, length, tolerance)
+        if (
+            found is not None
+            or not is_first
+            or all(own.terms.storage is not ZERO for own in self._model.residual.components)
+        ):
+            return found
+        if (
+            found := newton.continued(equations, guess, length, tolerance)
+        ) is not None or newton.reached > 0.01:
+            return found
+        tilted = self._tilted(equations, guess)
+        if (found := newton.solve(equations, tilted, length, tolerance)) is not None:
+            return found
+        return newton.continued(equations, tilted, length, tolerance)
+
+    def _is_adrift(self, equations: SlabEquations, guess: np.ndarray) -> bool:
+        """Whether nothing holds a field's level at the guess, as with radiation at u = 0.
+
+        Rounding would then choose the first step's sign, and with it one of the roots.
+        """
+        each = enumerate(self._model.residual.components)
+        loose = [
+            i
+            for i, own in each
+            if not (own.dirichlet_part.touched.any() or own.terms.is_constraint)
+        ]
+        return (
+            bool(loose)
+            and len(floating(self._spaces, self._spaces.low, equations.jacobian(guess), loose)) > 0
+        )
+
+    def _tilted(self, equations: SlabEquations, guess: np.ndarray) -> np.ndarray:
+        """A guess that is positive and nowhere flat: at zero, many Jacobians are singular."""
+        space, domain = self._spaces.low, self._model.problem.domain
+        known, fields = guess.copy(), self._model.field_of[space.component]
+        known[:, equations.fixed] = equations.boundary
+        sizes = field_sizes(space.comm, fields, known)
+        slope = (space.nodes() - domain.points.min(axis=0)).sum(axis=1) / domain.size
+        tilted = np.zeros_like(guess)
+        tilted[0] = np.where(sizes > 0, sizes, 1.0)[fields] * (1 - 0.3 * slope)
+        return tilted
+
+    def solve_reference(
+        self, slab: Slab, previous: Slab | None, entry_defect: np.ndarray | float
+    ) -> None:
+        """The primal, corrected by its linearised error in the richer space."""
+        ops, spaces, level = self._ops, self._spaces, self._model.high
+        moments, values = slab.fine_moments, slab.fine_boundary
+        system, fixed, primal = (
+            ops.linearised(slab),
+            spaces.fixed(spaces.high),
+            np.zeros((level.modes, spaces.high.size)),
+        )
+        primal[: len(slab.primal)] = raised = spaces.raised(slab.primal)
+        load = (
+            spaces.high.assemble(moments)
+            + stored_before(ops, level, slab, previous)
+            - ops.applied(level, slab, raised)
+        )
+        if (before := primal_before(spaces, level, slab, previous)) is not None:
+            error = (
+                slab.entry_reference if previous is None else at_end(previous.reference)
+            ) - before
+            brought = ops.mass(level, slab, before)(error) + (
+                entry_defect if previous is None else 0.0
+            )
+            load += ends(level.modes)[0][:, None] * brought
+        step = np.zeros_like(load)
+        step[:, fixed] = values - primal[:, fixed]
+        step += self.solvers.solve("reference", slab, system, load - system(step))
+        slab.reference = primal + step
+        if self._model.remainders:
+            times = self._model.rule([slab], level)
+            _, (rest,) = InCells().integrate(
+                spaces, [slab], times, level, level.space_rule, [], self._model.remainders
+            )
+            rest = np.nan_to_num(rest, posinf=0, neginf=0)
+            further = self.solvers.solve("reference", slab, system, -rest)
+            sizes = partial(
+                field_sizes, spaces.live.comm, self._model.field_of[spaces.high.component]
+            )
+            if (sizes(further) <= _SECOND_ORDER * sizes(primal + step)).all():
+                load, step, slab.reference = load - rest, step + further, primal + step + further
+        if self._keeps_reactions:
+            slab.reference_reaction = (load - system(step)) * fixed
+
+    @cached_property
+    def _keeps_reactions(self) -> bool:
+        return any(goal.boundary is not None for goal in self._model.problem.goals)
+
+    def destroy(self) -> None:
+        self.solvers.destroy()
+        if newton := vars(self).pop("newton", None):
+            newton.destroy()

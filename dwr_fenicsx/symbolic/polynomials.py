@@ -1,0 +1,81 @@
+"""Piecewise polynomials as expressions, in variables that have a value in each cell."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from functools import reduce
+from itertools import product
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.symbolic.graph import SPACE, Node, apply, total, variable
+
+Namer = Callable[[str, np.ndarray], Node]
+"""Gives the variable of this name, which takes these values cell by cell."""
+
+
+def in_powers(
+    corners: np.ndarray, nodes: np.ndarray, degree: int, values: np.ndarray, named: Namer
+) -> Iterator[tuple[Node, np.ndarray]]:
+    """Each power of the distance from a cell's middle, and its factors shaped (cells, functions).
+
+    ``values`` are shaped (cells, nodes, functions), at the barycentric Lagrange ``nodes``.
+    """
+    dimension = corners.shape[2]
+    middles, sizes = corners.mean(axis=1), np.ptp(corners, axis=1)
+    powers = [own for own in product(range(degree + 1), repeat=dimension) if sum(own) <= degree]
+    places = nodes @ (corners - middles[:, None]) / sizes[:, None]
+    factors = np.linalg.solve((places[:, :, None] ** np.array(powers)).prod(axis=3), values)
+    x = [
+        (variable(name) - named(f"middle {name}", middles[:, i]))
+        * named(f"per {name}", 1 / sizes[:, i])
+        for i, name in enumerate(SPACE[:dimension])
+    ]
+    for number, own in enumerate(powers):
+        monomial = reduce(mul, [apply("power", axis, n) for axis, n in zip(x, own, strict=True)])
+        yield monomial, factors[:, number]
+
+
+class CellVariable(str):
+    """A variable's name, with its ``values`` on the cells that have these ``middles``."""
+
+    middles: np.ndarray
+    values: np.ndarray
+
+
+def written_out(function: Any) -> list[Node]:
+    """The components of a dolfinx function on straight simplices. Collective over its mesh."""
+    import dolfinx
+
+    mesh, element = function.function_space.mesh, function.ufl_element()
+    degree, dimension = element.embedded_superdegree, mesh.topology.dim
+    broken = dolfinx.fem.Function(
+        dolfinx.fem.functionspace(mesh, ("DG", degree, function.ufl_shape))
+    )
+    broken.interpolate(function)
+    count, dofmap = mesh.topology.index_map(dimension).size_local, broken.function_space.dofmap
+    vertices = dolfinx.mesh.entities_to_geometry(mesh, dimension, np.arange(count, dtype=np.int32))
+    local = (
+        mesh.geometry.x[vertices, :dimension],
+        broken.x.array.reshape(-1, dofmap.bs)[dofmap.list[:count]],
+    )
+    corners, values = (np.concatenate(mesh.comm.allgather(own)) for own in local)
+    points = broken.function_space.element.interpolation_points
+    nodes = np.column_stack([1 - points.sum(axis=1), points])
+    # The name tells one function from another, in checkpoints too, however its cells are numbered.
+    middles = corners.mean(axis=1)
+    moments = values.mean(axis=1).T @ np.column_stack([np.ones(len(middles)), middles])
+    summary = np.append(moments + np.abs(values).sum(), np.square(values).sum())
+    label = hashlib.sha256(repr([f"{own:.11g}" for own in summary]).encode()).hexdigest()[:16]
+
+    def named(suffix: str, by_cell: np.ndarray) -> Node:
+        name = CellVariable(f"function {label} {suffix}")
+        name.middles, name.values = middles, by_cell
+        return variable(name)
+
+    terms = list(in_powers(corners, nodes, degree, values, named))
+    return [
+        total(named(f"{i} {k}", factors[:, i]) * power for k, (power, factors) in enumerate(terms))
+        for i in range(dofmap.bs)
+    ]
