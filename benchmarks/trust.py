@@ -1,7 +1,10 @@
 """The figures of trust, which both random studies have to meet."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -24,7 +27,10 @@ HEADINGS = (
 
 @dataclass(frozen=True)
 class Verdict:
-    """How a run ended, beside its true error. ``bound`` is NaN where the run gave none."""
+    """How a run ended, beside its true error. ``bound`` is NaN where the run gave none.
+
+    Of several numbers it describes the one whose error is nearest to its ±; the ``others`` follow.
+    """
 
     status: str
     reason: str
@@ -34,13 +40,7 @@ class Verdict:
     bound: float
     tolerance: float
     seconds: float
-
-    @classmethod
-    def of(cls, result: dwr.Result, error: float, tolerance: float, seconds: float) -> "Verdict":
-        last = result.loops[-1] if result.loops else None
-        estimate, bound = (last.estimate, last.bound) if last else (np.nan, np.nan)
-        ending = result.status, result.reason, len(result.loops)
-        return cls(*ending, error, estimate, bound, tolerance, seconds)
+    others: tuple["Verdict", ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -48,12 +48,19 @@ class Verdict:
 
     @property
     def false(self) -> bool:
-        return self.converged and not abs(self.error) <= self.tolerance
+        return self.converged and not all(
+            abs(own.error) <= own.tolerance for own in (self, *self.others)
+        )
 
     @property
     def misses(self) -> bool:
         """Whether it gave a ± that does not hold the truth."""
         return abs(self.error) > self.bound + _REFERENCE * self.tolerance
+
+    @property
+    def share(self) -> float:
+        """The error over the ±."""
+        return abs(self.error) / (self.bound + _REFERENCE * self.tolerance)
 
     def __str__(self) -> str:
         bar = "unknown" if np.isnan(self.bound) else f"{self.bound / self.tolerance:.2g}"
@@ -61,14 +68,59 @@ class Verdict:
         return f"{self.reason} in loop {self.loops}; {shares}"
 
 
+def errors_of(result: dwr.Result, truths: Sequence[float]) -> list[float]:
+    """A crossing that was not found is infinitely wrong."""
+    return [
+        np.inf if own.value is None else truth - own.value
+        for own, truth in zip(result.goals, truths, strict=True)
+    ]
+
+
+def judged_run(
+    text: str, errors: Callable[[dwr.Result], Sequence[float]], tolerances: Sequence[float]
+) -> Verdict:
+    """Solve the text of a case file. ``errors`` gives the true error of each of its numbers."""
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "case.toml"
+        path.write_text(text, encoding="utf-8")
+        try:
+            result = dwr.run(dwr.load_case(path))
+        except dwr.RunError as error:
+            return Verdict(
+                "failed",
+                str(error),
+                0,
+                np.nan,
+                np.nan,
+                np.nan,
+                tolerances[0],
+                time.perf_counter() - started,
+            )
+    seconds, ending = (
+        time.perf_counter() - started,
+        (result.status, result.reason, len(result.loops)),
+    )
+    each = [Verdict(*ending, np.nan, np.nan, np.nan, tolerances[0], seconds)]
+    if result.loops:
+        numbers = zip(errors(result), result.goals, tolerances, strict=True)
+        each = [
+            Verdict(*ending, error, own.estimate, own.bound, tolerance, seconds)
+            for error, own, tolerance in numbers
+        ]
+    result.close()
+    worst, *others = sorted(each, key=lambda own: -own.share)
+    return replace(worst, others=tuple(others))
+
+
 @dataclass(frozen=True)
 class Figures:
-    """Of some runs. The last three are of the converged ones."""
+    """Of some runs. The last four are of the ``numbers`` of those that converged."""
 
     runs: int
     in_time: int
-    converged: int
     false: int
+    numbers: int
     inside: int
     width: float
     worst: float
@@ -76,26 +128,26 @@ class Figures:
     @classmethod
     def of(cls, verdicts: Sequence[Verdict]) -> "Figures":
         done = [own for own in verdicts if own.converged]
-        floors = [_REFERENCE * own.tolerance for own in done]
-        shares = np.array([abs(v.error) / (v.bound + f) for v, f in zip(done, floors, strict=True)])
+        numbers = [number for own in done for number in (own, *own.others)]
+        shares = np.array([own.share for own in numbers])
         return cls(
             runs=len(verdicts),
             in_time=sum(own.seconds <= SECONDS for own in done),
-            converged=len(done),
+            numbers=len(numbers),
             false=sum(own.false for own in done),
-            inside=sum(not own.misses for own in done),
+            inside=sum(not own.misses for own in numbers),
             width=1 / max(float(np.median(shares)), 1e-300) if done else np.nan,
             worst=float(shares.max()) if done else np.nan,
         )
 
     @property
     def hold(self) -> bool:
-        true = not self.false and self.inside >= INSIDE * self.converged
+        true = not self.false and self.inside >= INSIDE * self.numbers
         return true and self.width <= WIDTH and self.in_time >= IN_TIME * self.runs
 
     def cells(self) -> list[str]:
         """Under ``HEADINGS``."""
-        counts = self.runs, self.in_time, self.false, f"{self.inside} of {self.converged}"
+        counts = self.runs, self.in_time, self.false, f"{self.inside} of {self.numbers}"
         return [*map(str, counts), f"{self.width:.3g}", f"{self.worst:.2f}"]
 
 

@@ -84,7 +84,7 @@ class Goal:
         total = 0.0
         for t, share in (own for part in parts or [self.window] for own in self._times(*part, 5)):
             points, weights = self.place.rule(t, _ERROR_POINTS[self.dimension])
-            computed = _values(result.solution(t), points)
+            computed = _values(result.solution(t, self.table.get("field")), points)
             total += share * weights @ (self._function(t, *points) - computed) ** 2
         return float(total**0.5)
 

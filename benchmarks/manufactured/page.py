@@ -25,14 +25,17 @@ comes from product Gauss rules that share no code with the solver, checked again
 Regions are boxes and balls (fixed or moving, some far smaller than a cell), boxes that overhang the
 domain, and conditions. Integrands are linear or not. "Varying" coefficients have a matrix
 diffusion, a reaction and a Robin side; "convective" ones have a diffusion of 1e-4 to 0.1. The first
-grids have 1 to 5 slabs and 1 to 5 cells along each axis. The solutions are smooth; the
-[rough study](rough-study.md) has those that are not.
+grids have 1 to 5 slabs and 1 to 5 cells along each axis. In "nonlinear" problems the storage, the
+diffusion, the velocity, a sink and a boundary flux depend on u or its gradient. "Coupled" ones have
+a second field, up to 1e9 times smaller, which may lack density or diffusion. Runs with several
+goals ask for histories, extremes, crossings, gradients and integrals over a side. The solutions are
+smooth; the [rough study](rough-study.md) has those that are not.
 
 ## Result, with seed {seed}
 
 The tolerances run from {tightest:.0e} to {loosest:.0e} of the goal's size. The last three columns
-are of the runs that converged, and a run is falsely converged if its true error is above its
-tolerance.
+are of every number of the runs that converged, and a run is falsely converged if its true error is
+above its tolerance.
 
 {table}
 The effectivity is the last loop's estimate over its true error. It is counted where that error is
@@ -57,7 +60,9 @@ def _effectivities(outcomes: Sequence[Outcome]) -> str:
 
 
 def page(seed: int, outcomes: Sequence[Outcome]) -> str:
-    relative = [problem.tolerance / problem.goal.size for problem, _ in outcomes]
+    relative = [
+        problem.tolerance / problem.goal.size for problem, _ in outcomes if not problem.numbers
+    ]
     text = _METHOD.format(
         count=len(outcomes),
         seed=seed,

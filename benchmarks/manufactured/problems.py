@@ -1,34 +1,39 @@
 """A whole random case, and what became of its run."""
 
-import tempfile
-import time
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-import dwr_fenicsx as dwr
-from benchmarks.manufactured.equations import Dice, random_boundaries, random_equation
+from benchmarks.manufactured.equations import Dice, Equation, random_boundaries, random_equation
 from benchmarks.manufactured.goals import Goal, random_goal
+from benchmarks.manufactured.nonlinear import coupled_fields, nonlinear_field
+from benchmarks.manufactured.questions import random_questions
 from benchmarks.manufactured.shapes import Ball, Box
-from benchmarks.trust import Verdict
+from benchmarks.trust import SECONDS, Verdict, errors_of, judged_run
 from dwr_fenicsx.case.toml_text import format_toml
 
 GOALS = ("integral", "mean", "point", "flux", "l2_error")
+LINEAR, FURTHER = 120, ("nonlinear", "coupled", "several goals")
+"""The first so many problems are linear and have one goal. The kinds after them take turns."""
 MAX_DOFS = {1: 2_000_000, 2: 1_000_000, 3: 100_000}
 _DEGREES = {1: (1, 1, 2, 3, 4), 2: (1, 1, 2, 2, 3), 3: (1, 2)}
 
 
 @dataclass(frozen=True)
 class Problem:
-    """``text`` is the case file, which does not hold the solution as ``exact``."""
+    """``text`` is the case file, which does not hold the solution as ``exact``.
+
+    With several goals, ``numbers`` has the true value and the tolerance of each.
+    """
 
     number: int
     text: str
     goal: Goal
     tolerance: float
     traits: dict[str, str]
+    numbers: tuple[tuple[float, float], ...] = ()
 
     def __str__(self) -> str:
         return f"Problem {self.number} ({', '.join(filter(None, self.traits.values()))})"
@@ -42,24 +47,49 @@ def random_problem(seed: int, number: int) -> Problem:
     domain: Box | Ball = Box(np.zeros(d), dice.between(0.7, 1.3, d))
     cells = [dice.one_of(*range(1, 7 - d)) for _ in range(d)]
     table: dict[str, Any] = {"mesh": {**domain.table(), "cells": cells}}
-    if d == 2 and goal_type != "l2_error" and dice.one_of(True, False, False, False):
+    further = FURTHER[number % len(FURTHER)] if number >= LINEAR else ""
+    if (
+        d == 2
+        and goal_type != "l2_error"
+        and further != "several goals"
+        and dice.one_of(True, False, False, False)
+    ):
         domain = Ball(dice.between(0.3, 0.7, d), dice.between(0.4, 0.7))
         table["mesh"] = {"shape": "ball", **domain.table()}
     if end:
         table["time"] = {"end": end, "slabs": dice.one_of(1, 2, 3, 5)}
-    equation = random_equation(dice, domain, end, kind)
-    boundaries = random_boundaries(dice, equation, kind)
+    equation, boundaries = _equations(dice, domain, end, kind, further, table)
     types = [entry["type"] for entry in boundaries]
     goal = random_goal(dice, equation, goal_type, types)
     digits = _digits(d, p, r if end else None, goal)
     tolerance = float(f"{goal.size * dice.power_of_ten(-digits, -digits / 2):.2g}")
-    table |= {"equation": equation.table(), "boundary": boundaries, "goal": goal.table}
+    table["goal"], numbers = goal.table, []
+    if further == "coupled":
+        goal = replace(
+            goal, table=goal.table | ({} if "integrand" in goal.table else {"field": "a"})
+        )
+        table["goal"] = goal.table
+        if "integrand" in goal.table:
+            table["goal"] = goal.table | {
+                "integrand": re.sub(r"\bu\b", "a", goal.table["integrand"])
+            }
+    if further == "several goals":
+        digits, table["goal"] = (
+            _digits(d, p, r if end else None, replace(goal, table={"type": "l2_error"})),
+            [],
+        )
+        for own, truths, size in random_questions(dice, equation, types):
+            allowed = float(f"{size * dice.power_of_ten(-digits, -digits / 2):.2g}")
+            table["goal"].append(own | {"tolerance": allowed})
+            numbers += [(truth, allowed) for truth in truths]
     table["discretisation"] = {"space_degree": p, **({"time_degree": r} if end else {})}
-    table["adapt"] = {"tolerance": tolerance, "max_dofs": MAX_DOFS[d]}
+    table["adapt"] = {"tolerance": tolerance, "max_dofs": MAX_DOFS[d]} | (
+        {"max_seconds": SECONDS} if further else {}
+    )
     traits = {
-        "goal": goal_type,
+        "goal": "several" if numbers else goal_type,
         "domain": "disc" if isinstance(domain, Ball) else f"{d}D box",
-        "coefficients": kind,
+        "coefficients": further if further in ("nonlinear", "coupled") else kind,
         "boundary": "Dirichlet" if set(types) == {"dirichlet"} else "mixed",
         "time": "stationary" if not end else "instant" if "at" in goal.table else "window",
         "space degree": f"cG({p})",
@@ -67,7 +97,33 @@ def random_problem(seed: int, number: int) -> Problem:
     }
     if "dirichlet" not in types:
         traits["boundary"] = "no Dirichlet"
-    return Problem(number, format_toml(table), goal, tolerance, traits)
+    return Problem(number, format_toml(table), goal, tolerance, traits, tuple(numbers))
+
+
+def _equations(
+    dice: Dice,
+    domain: Box | Ball,
+    end: float | None,
+    kind: str,
+    further: str,
+    table: dict[str, Any],
+) -> tuple[Equation, list[dict[str, Any]]]:
+    """Add them to the table. Returns the equation and the boundaries of the goal's field."""
+    if further == "coupled":
+        fields = coupled_fields(dice, domain, end)
+        table["field"] = {name: own.table for name, own in fields.items()}
+        table["boundary"] = [entry | {"field": "a"} for entry in fields["a"].boundaries]
+        table["boundary"] += [
+            entry | {"field": "b", "name": "other"} for entry in fields["b"].boundaries
+        ]
+        return fields["a"].frozen, fields["a"].boundaries
+    if further == "nonlinear" or (further and dice.one_of(True, False, False)):
+        field = nonlinear_field(dice, domain, end)
+        table |= {"equation": field.table, "boundary": field.boundaries}
+        return field.frozen, field.boundaries
+    equation = random_equation(dice, domain, end, kind)
+    table |= {"equation": equation.table(), "boundary": random_boundaries(dice, equation, kind)}
+    return equation, table["boundary"]
 
 
 def _digits(dimension: int, p: int, r: int | None, goal: Goal) -> float:
@@ -79,12 +135,11 @@ def _digits(dimension: int, p: int, r: int | None, goal: Goal) -> float:
 
 
 def solve(problem: Problem) -> Verdict:
-    started = time.perf_counter()
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "case.toml"
-        path.write_text(problem.text, encoding="utf-8")
-        result = dwr.run(dwr.load_case(path))
-    seconds = time.perf_counter() - started
-    error = problem.goal.error(result, problem.tolerance)
-    result.close()
-    return Verdict.of(result, error, problem.tolerance, seconds)
+    if problem.numbers:
+        truths, tolerances = zip(*problem.numbers, strict=True)
+        return judged_run(problem.text, lambda result: errors_of(result, truths), tolerances)
+    return judged_run(
+        problem.text,
+        lambda result: [problem.goal.error(result, problem.tolerance)],
+        [problem.tolerance],
+    )

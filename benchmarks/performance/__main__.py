@@ -1,11 +1,11 @@
-"""Takes about six minutes, and wants a machine that does nothing else."""
+"""Takes about eight minutes, and wants a machine that does nothing else."""
 
 import os
 import platform
 from argparse import ArgumentParser
 from pathlib import Path
 
-from benchmarks.performance import growth, ranks, schemes
+from benchmarks.performance import costs, growth, ranks, schemes
 from benchmarks.performance.processes import ROOT, python, timed
 
 PAGE = ROOT / "docs" / "performance.md"
@@ -30,6 +30,7 @@ def main() -> None:
         f"({platform.machine()}), with\n{versions}.\n"
         "On a shared or virtual machine, times vary by tens of percent from run to run.",
         schemes.section(schemes.race(*peer) if peer else schemes.BASELINE),
+        costs.section(),
         ranks.section(),
         growth.section(),
     ]

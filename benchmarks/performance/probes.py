@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -11,9 +12,11 @@ import numpy as np
 
 import dwr_fenicsx as dwr
 from dwr_fenicsx.adapt.loop import iterate
+from dwr_fenicsx.case.toml_text import format_value
 from dwr_fenicsx.grid.slab import runs_of
 from dwr_fenicsx.history import History
 from dwr_fenicsx.solve.linear import LinearSolver
+from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 
 def messages(case: dwr.Case) -> dict[str, float]:
@@ -46,6 +49,44 @@ def iterations(case: dwr.Case) -> list[tuple[int, int]]:
     LinearSolver.solve = counted  # type: ignore[method-assign]
     dwr.run(case)
     return sorted(most.items())
+
+
+def _seconds(grid: SolverGrid) -> float:
+    """Of the fastest of three loops on a grid's slabs, each from nothing."""
+    times = []
+    for _ in range(3):
+        grid.drop_live()
+        grid.slabs = [grid.slab(own.start, own.end, own.length, own.mesh) for own in grid.slabs]
+        started = time.perf_counter()
+        dwr.solve_primal(grid)
+        dwr.solve_dual(grid)
+        dwr.estimate(grid)
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def loop_seconds(case: dwr.Case) -> float:
+    return _seconds(dwr.create_grid(case))
+
+
+def beside_linear_twin(case: dwr.Case) -> list[float]:
+    """A loop on the run's last grid, and one on the same grid with constant coefficients."""
+    result = dwr.run(case)
+    twin = dwr.create_grid(replace(case, problem=replace(case.problem, equation=dwr.Transport())))
+    grid = result._grid
+    assert isinstance(grid, SolverGrid)
+    twin.slabs, grid.checks_resolution = grid.slabs, False
+    return [_seconds(grid), _seconds(twin)]
+
+
+def single_numbers(case: dwr.Case) -> list[str]:
+    """Overrides that each ask for one of a case's numbers."""
+    tables, answers = case.table["goal"], dwr.run(case).goals
+    if len(tables) == 1:
+        worst = max(answers, key=lambda own: own.bound)
+        tables = [{**tables[0], "at": own.at} for own in (answers[0], worst, answers[-1])]
+    ours = ({key: value for key, value in own.items() if key != "window"} for own in tables)
+    return [f"goal={format_value(own)}" for own in ours]
 
 
 if __name__ == "__main__":

@@ -10,20 +10,23 @@ from benchmarks.manufactured.equations import Dice
 
 Table = dict[str, Any]
 _FUNCTIONS = {
-    **{name: getattr(np, name) for name in ("sin", "cos", "exp", "sqrt", "log", "abs", "where")},
+    **{
+        name: getattr(np, name)
+        for name in ("sin", "cos", "exp", "sqrt", "log", "tanh", "abs", "where")
+    },
     **{"atan2": np.arctan2, "erf": special.erf, "erfc": special.erfc, "pi": np.pi},
 }
 
 
 @dataclass(frozen=True)
 class Draw:
-    """A case without degrees and tolerance, and its goal's true value.
+    """A case without degrees and tolerance, and its goal's true value, or that of each number.
 
     The tolerance is drawn between ``digits`` powers of ten below ``size``, by default the value.
     """
 
     table: Table
-    truth: float
+    truth: float | list[float]
     digits: tuple[float, float]
     size: float | None = None
 

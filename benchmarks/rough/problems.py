@@ -1,20 +1,31 @@
 """A whole rough case, and what became of its run."""
 
-import tempfile
-import time
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import dwr_fenicsx as dwr
 from benchmarks.manufactured.equations import Dice
-from benchmarks.rough import amplified, layers, materials, patches, singular
-from benchmarks.trust import SECONDS, Verdict
+from benchmarks.rough import (
+    amplified,
+    coupled,
+    layers,
+    materials,
+    nonlinear,
+    patches,
+    questions,
+    singular,
+)
+from benchmarks.trust import SECONDS, Verdict, errors_of, judged_run
 from dwr_fenicsx.case.toml_text import format_toml
 
-FAMILIES = sum((kind.FAMILIES for kind in (singular, layers, materials, patches, amplified)), ())
+_KINDS = (singular, layers, materials, patches, amplified, nonlinear, coupled, questions)
+FAMILIES = sum((kind.FAMILIES for kind in _KINDS), ())
+_EQUATIONS = {
+    **dict.fromkeys(nonlinear.FAMILIES, "nonlinear"),
+    **dict.fromkeys(coupled.FAMILIES, "coupled"),
+}
 _DEGREES = {1: (1, 2, 2, 3, 4), 2: (1, 2, 2, 3, 4), 3: (1, 2, 2, 3)}
 _MAX_DOFS = {1: 5e6, 2: 3e6, 3: 1.5e5}
 
@@ -26,7 +37,7 @@ class Problem:
     number: int
     family: str
     text: str
-    truth: float
+    truths: list[float]
     tolerance: float
     traits: dict[str, str]
 
@@ -45,17 +56,20 @@ def random_problem(seed: int, number: int) -> Problem:
     loosest, tightest = draw.digits
     if degrees["space_degree"] == 1 or degrees.get("time_degree") == 0:
         tightest = (loosest + tightest) / 2  # as a user of low degrees would ask
-    size = abs(draw.size or draw.truth)
+    truths = np.ravel(draw.truth).tolist()
+    size = abs(draw.size or truths[0])
     tolerance = float(f"{size * dice.power_of_ten(-tightest, -loosest):.2g}")
     adapt = {"tolerance": tolerance, "max_dofs": _MAX_DOFS[dimension], "max_seconds": SECONDS}
     text = format_toml(_plain({**draw.table, "discretisation": degrees, "adapt": adapt}))
     name = family.__name__.replace("_", " ")
     traits = {
+        "equation": _EQUATIONS.get(family, "linear"),
+        "goals": "several, extremes, sources" if family in questions.FAMILIES else "",
         "space degree": f"cG({degrees['space_degree']})",
         "time degree": f"dG({degrees['time_degree']})" if "time" in draw.table else "",
         "family": name,
     }
-    return Problem(number, name, text, float(draw.truth), tolerance, traits)
+    return Problem(number, name, text, truths, tolerance, traits)
 
 
 def _plain(value: object) -> Any:
@@ -67,12 +81,7 @@ def _plain(value: object) -> Any:
 
 
 def solve(problem: Problem) -> Verdict:
-    started = time.perf_counter()
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "case.toml"
-        path.write_text(problem.text, encoding="utf-8")
-        result = dwr.run(dwr.load_case(path))
-    seconds = time.perf_counter() - started
-    error = problem.truth - result.value if result.loops else np.nan
-    result.close()
-    return Verdict.of(result, error, problem.tolerance, seconds)
+    def errors(result: dwr.Result) -> list[float]:
+        return errors_of(result, problem.truths)
+
+    return judged_run(problem.text, errors, [problem.tolerance] * len(problem.truths))

@@ -11,6 +11,8 @@ from benchmarks.verification.cases import (
     corner_rows,
     rate,
 )
+from benchmarks.verification.published import PUBLISHED
+from dwr_fenicsx.output.summary import plus_minus
 
 PAGE = Path(__file__).parents[2] / "docs" / "verification.md"
 TEXT = """\
@@ -34,6 +36,14 @@ empty, errors of both signs cancel in the goal, so that the ratio of what is lef
 {examples}
 
 {sources}
+
+## Published benchmarks
+
+Each published value stands beside ours. A test holds the difference to the last column, which is
+the standard's own allowance, or else the rounding of the published value. Wilson's value is itself
+an approximation. The demos of [systems](systems.md#demos) check their own numbers.
+
+{published}
 
 ## Transport
 
@@ -88,6 +98,24 @@ def results(cases: list[Known]) -> str:
     return table([*header, "estimate", "effectivity, last two loops", "range"], map(cells, cases))
 
 
+def published() -> str:
+    rows = []
+    for own in PUBLISHED:
+        for number, (key, value, answer) in enumerate(own.run()):
+            names = ["", ""] if number else [own.example, own.source]
+            ours = plus_minus(answer.value or 0.0, answer.bound)
+            rows.append(
+                [
+                    *names,
+                    key if isinstance(key, str) else f"t = {key}",
+                    f"{value:g}",
+                    ours,
+                    f"{own.allowed:.2g}",
+                ]
+            )
+    return table(["example", "source", "number", "published", "ours", "allowed"], rows)
+
+
 def rates() -> str:
     rows = []
     for degree in CORNER_DEGREES:
@@ -102,6 +130,7 @@ def main() -> None:
         examples=results(EXAMPLES),
         sources="\n".join(["| example | its reference is |", "| --- | --- |", *sources]),
         transport=results(TRANSPORT),
+        published=published(),
         rates=rates(),
     )
     PAGE.write_text(text, encoding="utf-8")

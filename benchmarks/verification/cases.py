@@ -82,6 +82,9 @@ EXAMPLES = [
     Known("cooling_wall", "a cosine series", references.cooling_wall),
     Known("clay_liner", "a Laplace transform, inverted numerically", references.clay_liner),
     Known("column", "the formula of Ogata and Banks", references.column),
+    Known("melting_wax", "a similarity solution", references.melting_wax, None),
+    Known("infiltration", "a series for Kirchhoff's potential", references.infiltration),
+    Known("darcy_solute", "the formula of Ogata and Banks", references.darcy_solute, None),
 ]
 
 

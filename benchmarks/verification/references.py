@@ -110,3 +110,56 @@ def layer_mean(eps: float) -> float:
 
 def layer_at(x: float, y: float, eps: float) -> float:
     return float((1 - np.tanh((2 * x - y - 1 / 4) / sqrt(5 * eps))) / 2)
+
+
+def melting_wax() -> float:
+    """In each of the three zones u is an erfc of x / sqrt(t); they join where u is 29 and 27."""
+    plain, mushy = sqrt(1.6e6 / 0.2), sqrt((1.6e6 + 0.8e8) / 0.2)
+
+    def jumps(edges: np.ndarray) -> list[float]:
+        """Of the slope, at the two edges, which are values of x / sqrt(4 t) times ``plain``."""
+        inner, outer = edges * mushy / plain
+        between = 2 * mushy / (special.erfc(inner) - special.erfc(outer))
+        liquid = 31 * plain * exp(-(edges[0] ** 2)) / special.erf(edges[0])
+        solid = 7 * plain / special.erfcx(edges[1])
+        return [
+            np.log(between * exp(-(inner**2)) / liquid),
+            np.log(between * exp(-(outer**2)) / solid),
+        ]
+
+    edge = optimize.fsolve(jumps, [0.33, 0.45], xtol=1e-13)[0]
+    return float(-0.2 * 31 * plain / special.erf(edge) * 2 * sqrt(3600 / pi))
+
+
+def infiltration() -> float:
+    """K = exp(u) obeys 0.3 K_t = K_xx + K_x, whose modes are exp(-x / 2) sin(k x)."""
+    k = np.array(
+        [
+            optimize.brentq(
+                lambda m: 2 * m * cos(2 * m) + sin(2 * m), n * pi / 2 + 0.1, (n + 1) * pi / 2
+            )
+            for n in range(20)
+        ]
+    )
+    x, weights = _gauss(200)
+    modes = sin(np.outer(k, 2 * x))
+    factors = modes @ (weights * exp(x) * 0.8 * (exp(-2 * x) - 1)) / (modes**2 @ weights)
+    return float(
+        np.log(
+            0.9
+            + 0.1 * exp(-1.5)
+            + exp(-0.75) * factors @ (sin(1.5 * k) * exp(-(k**2 + 0.25) / 0.3))
+        )
+    )
+
+
+def darcy_solute() -> float:
+    """The flow has the speed 1, so this is the formula of Ogata and Banks."""
+    x, t, width = 0.52, 0.5, 2 * sqrt(2e-3 * 0.5)
+    return (
+        float(
+            special.erfc((x - t) / width)
+            + special.erfcx((x + t) / width) * exp(-(((x - t) / width) ** 2))
+        )
+        / 2
+    )
