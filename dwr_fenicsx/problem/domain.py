@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.geometry.curved import CurvedCells
 from dwr_fenicsx.geometry.simplices import ancestor_facets, exterior_facets, facets_of, number_rows
 from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.symbolic.polynomials import CellVariable
@@ -28,6 +29,7 @@ class Domain:
     facet_groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     sphere: SphereMap | None = None
     symmetry: Literal["axial", "spherical"] | None = None
+    curved: CurvedCells | None = None
 
     @classmethod
     def ball(cls, center: Sequence[float], radius: float) -> "Domain":
