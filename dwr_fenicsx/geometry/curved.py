@@ -23,7 +23,7 @@ def lattice(dimension: int, degree: int) -> np.ndarray:
         degree,
         basix.LatticeType.gll,
         True,
-        basix.LatticeSimplexMethod.centroid,
+        basix.LatticeSimplexMethod.isaac,
     )
     weights = np.column_stack([1 - np.sum(points, axis=1), points])
     return np.where(weights < 1e-12, 0.0, weights)
