@@ -12,6 +12,7 @@ from dwr_fenicsx.adapt.loop import iterate
 from dwr_fenicsx.adapt.steps import create_grid
 from dwr_fenicsx.errors import InputError, RunError
 from dwr_fenicsx.history import History, Loop
+from dwr_fenicsx.libraries import untried_releases
 from dwr_fenicsx.output.console import Console
 from dwr_fenicsx.output.record import Record, read_record
 from dwr_fenicsx.output.versions import loaded_versions
@@ -141,7 +142,7 @@ def _empty_history(case: Case, comm: MPI.Comm) -> History:
         goal=case.problem.goals[0].type,
         stationary=case.problem.time is None,
         ranks=comm.size,
-        notes=list(case.notes),
+        notes=[*case.notes, *untried_releases()],
         case=dict(case.table),
         versions=loaded_versions(),
     )

@@ -23,6 +23,7 @@ from dwr_fenicsx.adapt.numbers import weights
 from dwr_fenicsx.adapt.recovery import Recovery, adopt_with_guess
 from dwr_fenicsx.adapt.resources import group_size
 from dwr_fenicsx.goals.collection import Target
+from dwr_fenicsx.libraries import require_usable_stack
 from dwr_fenicsx.problem.checks import check_case
 from dwr_fenicsx.problem.problem import Case, Problem
 from dwr_fenicsx.sweeps.backward import sweep_backwards
@@ -38,6 +39,7 @@ def create_grid(case: Case | Problem, comm: MPI.Comm | None = None) -> SolverGri
         case: A problem alone takes the default settings.
         comm: The ranks that solve it; by default, all.
     """
+    require_usable_stack()
     case = case if isinstance(case, Case) else Case(case)
     check_case(case)
     grid = SolverGrid(case, MPI.COMM_WORLD if comm is None else comm)

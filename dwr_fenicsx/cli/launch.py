@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dwr_fenicsx.errors import InputError, RunError
+from dwr_fenicsx.libraries import require_usable_stack
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -77,6 +78,7 @@ def start_stack() -> "MPI.Comm":
 
     # PETSc's handlers would abort the run on a closed pipe, and on a hang-up despite nohup.
     petsc4py.init(["dwr-fenicsx", "-no_signal_handler"])
+    require_usable_stack()
     return MPI.COMM_WORLD
 
 

@@ -13,6 +13,7 @@ import ufl
 
 from dwr_fenicsx.geometry.nesting import splittable
 from dwr_fenicsx.geometry.simplices import squared_edge_lengths
+from dwr_fenicsx.libraries import adjacency_list, cell_vertices, partitioned_mesh, refine_in_place
 from dwr_fenicsx.symbolic.symbols import CELL_NAMES, abstract_mesh
 
 # dolfinx breaks ties between equally long edges by vertex number, which depends on the ranks.
@@ -21,43 +22,39 @@ _SKEW = np.eye(3) + 1e-4 * np.array([[0, 0.11, 0.047], [0, 1.0, 0.073], [0, 0, 2
 
 
 def create_mesh(
-    comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, partitioner: Any = None
+    comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, ghosts: bool = False
 ) -> dolfinx.mesh.Mesh:
-    """A mesh whose cells stay on the ranks that pass them in. Collective."""
+    """A mesh whose cells stay on the ranks that pass them in. Collective.
+
+    Args:
+        comm: The ranks that share it.
+        points: This rank's points, one per row.
+        cells: This rank's cells, in the numbers of all ranks' points.
+        ghosts: Whether a rank also holds its cells' neighbours across facets.
+    """
     domain = ufl.Mesh(abstract_mesh(points.shape[1]).ufl_coordinate_element())
-    if comm.size > 1 and partitioner is None:
-        partitioner = staying(ghosts=False)
-    return dolfinx.mesh.create_mesh(comm, cells, domain, points, partitioner)
+    if comm.size == 1:
+        return dolfinx.mesh.create_mesh(comm, cells, domain, points)
+    return partitioned_mesh(comm, cells, domain, points, _staying, ghosts)
 
 
-def staying(ghosts: bool) -> Any:
+def _staying(comm: MPI.Comm, parts: int, graph: Any, ghosting: bool) -> Any:
     """A partitioner that moves no cell, and may share cells with the owners of their neighbours."""
-
-    def destinations(comm: MPI.Comm, parts: int, graph: Any, ghosting: bool) -> Any:
-        count = graph.num_nodes
-        ends = np.cumsum(comm.allgather(count))
-        cell = np.repeat(np.arange(count), np.diff(graph.offsets))
-        owner = np.searchsorted(ends, graph.array, side="right")
-        foreign = (owner != comm.rank) & ghosting
-        cell, owner = np.divmod(np.unique(cell[foreign] * parts + owner[foreign]), parts)
-        offsets = np.concatenate([[0], np.cumsum(1 + np.bincount(cell, minlength=count))])
-        ranks = np.full(offsets[-1], comm.rank, dtype=np.int32)
-        ranks[cell + 1 + np.arange(len(cell))] = owner
-        return dolfinx.cpp.graph.AdjacencyList_int32(ranks, offsets.astype(np.int32))
-
-    mode = dolfinx.mesh.GhostMode.shared_facet if ghosts else dolfinx.mesh.GhostMode.none
-    return dolfinx.mesh.create_cell_partitioner(destinations, mode, 2)
+    count = graph.num_nodes
+    ends = np.cumsum(comm.allgather(count))
+    cell = np.repeat(np.arange(count), np.diff(graph.offsets))
+    owner = np.searchsorted(ends, graph.array, side="right")
+    foreign = (owner != comm.rank) & ghosting
+    cell, owner = np.divmod(np.unique(cell[foreign] * parts + owner[foreign]), parts)
+    offsets = np.concatenate([[0], np.cumsum(1 + np.bincount(cell, minlength=count))])
+    ranks = np.full(offsets[-1], comm.rank)
+    ranks[cell + 1 + np.arange(len(cell))] = owner
+    return adjacency_list(ranks, offsets)
 
 
 def count_before(comm: Any, count: int) -> int:
     """The sum of the counts of the lower ranks. Collective."""
     return comm.exscan(count) or 0
-
-
-def cell_vertices(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
-    """The geometry nodes of each local cell, ghosts last."""
-    geometry = mesh.geometry
-    return geometry.dofmaps[0] if hasattr(geometry, "dofmaps") else geometry.dofmap
 
 
 class Refinement:
@@ -122,8 +119,7 @@ class Refinement:
             _repeat(flags, step)
 
     def _refine(self, edges: np.ndarray) -> np.ndarray:
-        mesh = self._mesh
-        self._mesh, parents, _ = dolfinx.mesh.refine(mesh, edges, partitioner=None)
+        self._mesh, parents = refine_in_place(self._mesh, edges)
         # The parents are listed in the order in which the cells were made, not as now numbered.
         first = count_before(self.comm, len(parents))
         parents = parents[np.asarray(self._mesh.topology.original_cell_index) - first]

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.geometry.bisection import cell_vertices, count_before, create_mesh, staying
+from dwr_fenicsx.geometry.bisection import cell_vertices, count_before, create_mesh
 from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.geometry.simplices import ancestor_facets, facets_of
 from dwr_fenicsx.grid.mesh import Mesh, Part
@@ -23,8 +23,7 @@ class LiveMesh:
 
     def __init__(self, comm: MPI.Comm, part: Part, domain: Domain) -> None:
         self.comm, self.domain, self.dimension = comm, domain, domain.dimension
-        ghosted = staying(ghosts=True) if comm.size > 1 else None
-        self.mesh = create_mesh(comm, part.points, part.cells, ghosted)
+        self.mesh = create_mesh(comm, part.points, part.cells, ghosts=True)
         self.count = count = len(part.cells)
         first = count_before(comm, count)
         self.order = np.asarray(self.mesh.topology.original_cell_index)[:count] - first

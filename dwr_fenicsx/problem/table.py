@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.libraries import dimension_of
 from dwr_fenicsx.problem.values import require_choice
 from dwr_fenicsx.symbolic.symbols import Expr, Lookup, abstract_space
 from dwr_fenicsx.symbolic.tables import Tabulated
@@ -57,7 +58,7 @@ class Table:
             return float(self._curve(float(argument)))
         terminals = ufl.corealg.traversal.traverse_unique_terminals(argument)
         domain = next(domain for own in terminals for domain in _domains(own))
-        return Lookup(abstract_space(domain.geometric_dimension), self._curve, argument)
+        return Lookup(abstract_space(dimension_of(domain)), self._curve, argument)
 
 
 def _domains(terminal: Expr) -> tuple[ufl.Mesh, ...]:

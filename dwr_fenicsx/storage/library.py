@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dwr_fenicsx.errors import RunError
+from dwr_fenicsx.libraries import has_io4dolfinx
 
 INSTALL = (
     "pip install h5py packaging; pip install --no-deps io4dolfinx==2.2.0 fenicsx-compat==0.4.0"
@@ -12,10 +13,12 @@ INSTALL = (
 
 
 def is_installed() -> bool:
-    return all(find_spec(name) is not None for name in ("io4dolfinx", "h5py"))
+    return has_io4dolfinx() and find_spec("h5py") is not None
 
 
 def loads() -> bool:
+    if not is_installed():
+        return False
     try:
         import_module("dwr_fenicsx.storage.files")
     except ImportError:

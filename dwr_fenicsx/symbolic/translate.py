@@ -9,6 +9,7 @@ from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.libraries import dimension_of
 from dwr_fenicsx.symbolic.calculus import derivative
 from dwr_fenicsx.symbolic.graph import (
     NORMAL,
@@ -137,7 +138,7 @@ class _Translator:
             case FieldSymbol():
                 node = Jet(e.letter, e.first + sum(component)).node
                 return Node(RATE, (node,)) if e.rate else node
-            case ufl.Argument() if e is symbols(e.ufl_element().cell.topological_dimension).v:
+            case ufl.Argument() if e is symbols(dimension_of(e.ufl_element().cell)).v:
                 return variable(TEST)
             case ufl.Coefficient() if hasattr(e, "function_space"):
                 if id(e) not in self._functions:
