@@ -17,6 +17,7 @@ from dwr_fenicsx.output.console import Console
 from dwr_fenicsx.output.record import Record, read_record
 from dwr_fenicsx.output.versions import loaded_versions
 from dwr_fenicsx.output.writer import Writer
+from dwr_fenicsx.problem.checks import check_case
 from dwr_fenicsx.problem.problem import Case
 from dwr_fenicsx.storage.checkpoints import Checkpoints, settings_of
 from dwr_fenicsx.storage.manifest import Manifest
@@ -49,6 +50,7 @@ class Job:
             if self._signals.received:  # it has ended the compiler too
                 raise KeyboardInterrupt from None
             raise
+        self._history.notes[:] = dict.fromkeys([*self._history.notes, *check_case(self._case)])
         grid.keep_dual, stored = self.writer.needs_dual, None
         if self._output is not None:
             if grid.spill is not None:

@@ -34,7 +34,9 @@ def test_the_signatures_are_true():
         assert all(default in ("", repr(true[key].default)) for key, _, default in given), name
 
 
-@pytest.mark.parametrize(("page", "ranks"), [("api.md", 1), ("own-equations.md", 2), ("systems.md", 1)])
+@pytest.mark.parametrize(
+    ("page", "ranks"), [("api.md", 1), ("own-equations.md", 2), ("systems.md", 1)]
+)
 def test_the_examples_run(page, ranks, mpirun, tmp_path):
     examples = EXAMPLE.findall((DOCS / page).read_text(encoding="utf-8"))
     assert any("assert" in example for example in examples)

@@ -41,6 +41,8 @@ class Estimate:
     peak: float
     """The largest cell indicators of all slabs, and the largest time indicator, together."""
     resolution: Resolution | None
+    shape: float = 0.0
+    """What the gap between mesh and part may add, through the diffusion."""
 
     @property
     def total(self) -> float:
@@ -63,7 +65,7 @@ def summarise(grid: SolverGrid) -> Estimate:
     if not np.isfinite(table).all():
         raise RunError("the error estimate is not finite: the solution may have overflowed")
     errors = dict(zip(SlabErrors._fields, table.T, strict=True))
-    time, space, data, _, unsigned, _, peak = table.sum(axis=0).tolist()
+    time, space, data, _, unsigned, _, peak, shape = table.sum(axis=0).tolist()
     by_slab, spread = np.abs(errors["time"]) + np.abs(errors["pace"]), errors["spread"]
     # Among few slabs or cells, what cancels does so by chance.
     in_time = max(abs(time), max(len(by_slab) ** -0.5, CANCELLATION) * by_slab.sum())
@@ -90,4 +92,5 @@ def summarise(grid: SolverGrid) -> Estimate:
         spread_by_slab=spread,
         peak=float(peak + by_slab.max()),
         resolution=resolution(grid),
+        shape=shape,
     )

@@ -16,7 +16,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.adapt import resolution
+from dwr_fenicsx.adapt import resolution, shape_error
 from dwr_fenicsx.adapt.cell_forms import CellForms
 from dwr_fenicsx.adapt.estimate import CANCELLATION
 from dwr_fenicsx.adapt.known_error import known_error, penalty_error
@@ -93,8 +93,9 @@ def _estimate(
     comm = spaces.live.comm
     peak = comm.allreduce(np.abs(cells).max(initial=0), MPI.MAX) * (comm.rank == 0)
     slab.indicators = cells
+    shape = shape_error.of_energy(ops, slab, raised)
     slab.errors = SlabErrors(
-        *map(float, (time, space, data, pace, unsigned.sum(), np.abs(cells).sum(), peak))
+        *map(float, (time, space, data, pace, unsigned.sum(), np.abs(cells).sum(), peak, shape))
     )
 
 

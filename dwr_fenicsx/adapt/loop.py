@@ -60,7 +60,9 @@ def _loops(
         if (found := _solved(grid, on_pause)) is None:
             return
         judged = _record(grid, found, history, started)
-        status, reason = stopping.verdict(judged.settings, judged.magnitude, judged.series)
+        status, reason = stopping.verdict(
+            judged.settings, judged.magnitude, judged.series, judged.shape_error
+        )
         complaint = min(grid.comm.allreduce(sorted(grid.complaints)[:1]), default=None)
         complaints = complaints + 1 if complaint and trust.is_resolved(judged.loop) else 0
         if complaint and (
@@ -154,7 +156,7 @@ def _record(grid: SolverGrid, found: Estimate, history: History, started: float)
         peak=found.peak,
         gap=found.resolution.gap if found.resolution else None,
     )
-    judged = numbers.judge(grid, history.loops, loop)
+    judged = numbers.judge(grid, history.loops, loop, found.shape)
     grid.seconds.clear()
     grid.recorded = True
     never = any(own.nearest == judged.loop.value for own in judged.loop.goals)

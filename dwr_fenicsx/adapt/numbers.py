@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dwr_fenicsx.adapt import stopping, trust
+from dwr_fenicsx.adapt import shape_error, stopping, trust
 from dwr_fenicsx.goals.quantity import Quantity, Total
 from dwr_fenicsx.history import Answer, Loop, answer_of
 from dwr_fenicsx.problem.settings import Adapt
@@ -32,6 +32,7 @@ class Judged:
     series: list[Loop]
     settings: Adapt
     magnitude: float
+    shape_error: float
 
 
 def settings_of(adapt: Adapt, quantity: Quantity) -> Adapt:
@@ -78,8 +79,8 @@ def weights(grid: SolverGrid, totals: Sequence[Total]) -> list[float]:
     ).tolist()
 
 
-def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop) -> Judged:
-    """``loop`` holds the estimate of the weighted sum, and no error bar yet."""
+def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Judged:
+    """``loop`` and ``shape`` are the estimates of the weighted sum, with no error bar yet."""
     assert grid.target is not None
     goals, totals = grid.goals, grid.target.totals
     earlier = [own if own.goals else replace(own, goals=(answer_of(own, ""),)) for own in earlier]
@@ -91,13 +92,15 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop) -> Judged:
     overall = [
         float(np.linalg.norm([own.indicated for own in each.goals] / units)) for each in loops
     ]
+    volume = shape_error.of_volume(grid.domain)
+    of_shape = shape / np.abs(grid.target.weights) + [volume * own.magnitude for own in totals]
     for number, (quantity, total) in enumerate(zip(goals.quantities, totals, strict=True)):
         series = _series(loops, number, overall)
         bar = trust.ErrorBar(series[-1].indicated, True)
         if not goals.knows_error:
-            bar = trust.error_bar(
-                series, trust.Limits.of(grid.model, goals.is_norm, total.magnitude)
-            )
+            limits = trust.Limits.of(grid.model, goals.is_norm, total.magnitude)
+            bar = trust.error_bar(series, limits)
+            bar = replace(bar, bound=bar.bound + float(of_shape[number]))
         first = earlier[0].goals[number].bound if earlier else bar.bound
         allowed = _tolerance(grid.case.adapt, quantity, total, first)
         answers[number] = replace(
@@ -118,6 +121,7 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop) -> Judged:
         series,
         settings_of(grid.case.adapt, goals.quantities[worst]),
         totals[worst].magnitude,
+        float(of_shape[worst]),
     )
 
 

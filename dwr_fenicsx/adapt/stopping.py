@@ -38,10 +38,13 @@ def reduction(loops: list[Loop], knows_error: bool) -> float | None:
     return min(needed, AIM if knows_error else AIM * trust.FALLEN)
 
 
-def verdict(settings: Adapt, magnitude: float, loops: list[Loop]) -> tuple[Status, str]:
+def verdict(
+    settings: Adapt, magnitude: float, loops: list[Loop], shape_error: float = 0.0
+) -> tuple[Status, str]:
     """The status after the last of ``loops``, and the reason in words.
 
-    They describe one number, whose value without cancellation is ``magnitude``.
+    They describe one number, whose value without cancellation is ``magnitude``. Of its error bar,
+    ``shape_error`` is for the gap between mesh and part.
     """
     last = loops[-1]
     if last.tolerance is not None and last.confirmed and last.bound <= last.tolerance:
@@ -56,6 +59,8 @@ def verdict(settings: Adapt, magnitude: float, loops: list[Loop]) -> tuple[Statu
             return "limit", "the value cannot be told from zero: give adapt.tolerance"
         if max(loop.indicated for loop in loops[-2:]) < trust.ROUNDING * magnitude:
             return "limit", "the error is down to rounding, which no refinement lowers"
+        if last.confirmed and shape_error > max(AIM * last.tolerance, last.bound / 2):
+            return "limit", "the mesh follows the part's surfaces too loosely: lower mesh.size"
         if trust.is_resolved(last) and _stalled(loops):
             return "limit", "the error no longer falls: the goal may be infinite, or too singular"
     return "running", ""

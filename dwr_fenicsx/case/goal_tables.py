@@ -47,6 +47,7 @@ def read_goal(
 
     window = table.get("window", list_of(instant, [2]))
     weight = table.get("weight", table.number, default("weight", 1))
+    leaving = table.get("from", label)
     is_history = isinstance(table.raw.get("at"), dict)
     goal = Goal(
         type=kind,
@@ -67,6 +68,7 @@ def read_goal(
         relative_tolerance=table.get("relative_tolerance", table.number),
         level=table.get("level", table.number),
         sensitivity=table.get("sensitivity", names),
+        leaving=read.cell_names.get(leaving, leaving),
     )
     if kind in ("integral", "mean") and not read.fields:
         table.understood.setdefault("integrand", "u")

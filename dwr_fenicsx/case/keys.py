@@ -26,6 +26,7 @@ _RECORDS: dict[str, Any] = {
     "goal": Goal,
     **SETTINGS,
 }
+_KEY_OF = {"leaving": "from"}  # a word that Python keeps for itself
 KEYS = {
     "": [
         "title",
@@ -58,7 +59,7 @@ KEYS = {
     "table": ["points", "file", "columns", "interpolation"],
     # The fields of a case file are scalars, and have no components.
     **{
-        name: [own.name for own in fields(record) if own.name != "component"]
+        name: [_KEY_OF.get(own.name, own.name) for own in fields(record) if own.name != "component"]
         for name, record in _RECORDS.items()
     },
 }

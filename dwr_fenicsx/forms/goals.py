@@ -4,7 +4,7 @@ They stay graphs. A goal's region cuts cells and may move, which no compiled rul
 """
 
 from dwr_fenicsx.problem.chart import dot
-from dwr_fenicsx.problem.residual import Component
+from dwr_fenicsx.problem.residual import Component, Terms
 from dwr_fenicsx.symbolic.calculus import degree, derivative
 from dwr_fenicsx.symbolic.graph import NORMAL, ZERO, Node, apply, ordered, substitute, variable
 from dwr_fenicsx.symbolic.unknowns import REFERENCE, UNKNOWN, Jet, has_unknown, jets
@@ -58,6 +58,13 @@ def smeared(integrand: Node) -> Slopes:
         below, above = (substitute(integrand, {jet.name: end}) for end in (low, high))
         slopes[jet] = (above - below) / (high - low)
     return slopes
+
+
+def normal_flux(terms: Terms, convective: bool) -> Node:
+    """On facets: what leaves a cell by diffusion, and if ``convective`` with the flow too."""
+    normal = [variable(name) for name in NORMAL[: len(terms.flux)]]
+    carried = dot(terms.velocity, normal) * Jet(UNKNOWN, terms.component).node
+    return (carried if convective else ZERO) - dot(terms.flux, normal)
 
 
 def outflow(

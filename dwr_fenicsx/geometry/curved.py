@@ -31,7 +31,7 @@ def lattice(dimension: int, degree: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class CurvedCells:
-    """The true shapes of those cells of a mesh that are not straight. Corners do not move.
+    """The true shapes of those cells of a mesh that are not straight.
 
     Attributes:
         degree: of the polynomials, at most ``MAX_DEGREE``.
@@ -47,6 +47,17 @@ class CurvedCells:
     corners: np.ndarray
     nodes: np.ndarray
     gaps: np.ndarray
+
+    @classmethod
+    def among(cls, corners: np.ndarray, nodes: np.ndarray, degree: int) -> "CurvedCells | None":
+        """From the corners and the nodes of all cells of a mesh; None if all are straight."""
+        straight = lattice(corners.shape[2], degree) @ corners
+        rounding = 1e-12 * np.ptp(corners, axis=1).max(axis=1)
+        rounding += 64 * np.spacing(np.abs(corners).max())
+        cells = np.flatnonzero(np.abs(nodes - straight).max(axis=(1, 2)) > rounding)
+        if not len(cells):
+            return None
+        return cls(degree, cells, corners[cells], nodes[cells], np.zeros(len(cells)))
 
     def least_stretch(self) -> np.ndarray:
         """For each cell, the least ratio of true to straight volume. Below zero, it is tangled."""

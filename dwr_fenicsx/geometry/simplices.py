@@ -84,6 +84,29 @@ def exterior_facets(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.divmod(np.flatnonzero(np.bincount(numbers)[numbers] == 1), vertices)
 
 
+def facets_within(
+    corners: np.ndarray, ancestors: np.ndarray, marked: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The facets of cells that are parts of marked facets of their ancestor cells.
+
+    Args:
+        corners, ancestors: Of each cell, and of its ancestor.
+        marked: For each cell, a flag for each facet of its ancestor.
+
+    Returns:
+        The cell and the local number of each, and the local number of the ancestor's facet.
+    """
+    cell, own = np.nonzero(marked)
+    inward = barycentric_gradients(ancestors[cell])[np.arange(len(cell)), own]
+    inward /= np.linalg.norm(inward, axis=1, keepdims=True)
+    on_facet = ancestors[cell, (own + 1) % corners.shape[1]]
+    heights = np.einsum("nvd,nd->nv", corners[cell] - on_facet[:, None], inward)
+    rounding = 64 * np.spacing(np.abs(ancestors).max(initial=0))
+    above = heights > np.maximum(1e-6 * heights.max(axis=1, keepdims=True), rounding)
+    found = above.sum(axis=1) == 1
+    return cell[found], above[found].argmax(axis=1), own[found]
+
+
 def ancestor_facets(ancestors: np.ndarray, facets: np.ndarray) -> np.ndarray:
     """Which facet of its ancestor cell each boundary facet is a part of; both given by corners."""
     return np.abs(barycentric(ancestors, facets.mean(axis=1))).argmin(axis=1)

@@ -34,7 +34,7 @@ class Account:
                 numbers.setdefault(entry.name or f"boundary[{number}]", []).append(number)
         parts = {name: entries.union(own) for name, own in numbers.items()}
         held = entries.union(range(len(problem.boundaries)))
-        if not held.whole.all():
+        if entries.insulated.any() or held.cut.any():
             parts[ELSEWHERE] = BoundaryPart(
                 entries.insulated, held.cut, _piece_beside(held, residual, index)
             )
@@ -42,8 +42,8 @@ class Account:
             name: Outlet(residual, part, f"balance {i}", index)
             for i, (name, part) in enumerate(parts.items())
         }
-        everywhere = np.ones_like(held.whole)
-        self._surface = OnFacets(residual, BoundaryPart(everywhere, ~everywhere), "surface")
+        outside = ~problem.domain.is_interior
+        self._surface = OnFacets(residual, BoundaryPart(outside, np.zeros_like(outside)), "surface")
         self._cells = InCells()
         self._surface.weight = ONE  # the terms have their weights already
         u, axes = Jet(UNKNOWN, index), range(len(terms.flux))

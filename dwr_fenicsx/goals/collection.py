@@ -12,6 +12,7 @@ from dwr_fenicsx.goals.extreme import Maximum, Minimum
 from dwr_fenicsx.goals.flux import Flux
 from dwr_fenicsx.goals.integral import Integral, Mean
 from dwr_fenicsx.goals.quantity import Measured, Quantity, Share, Total
+from dwr_fenicsx.goals.seam_flux import SeamFlux
 from dwr_fenicsx.grid.grid import Grid
 from dwr_fenicsx.grid.slab import Run, Slab
 from dwr_fenicsx.problem.problem import Problem
@@ -36,7 +37,9 @@ class Goals:
 
     def __init__(self, problem: Problem, residual: Residual) -> None:
         self.quantities = [
-            KINDS[goal.type](goal, window, problem, residual)
+            (KINDS[goal.type] if goal.leaving is None else SeamFlux)(
+                goal, window, problem, residual
+            )
             for goal in problem.goals
             for window in problem.windows_of(goal)
         ]

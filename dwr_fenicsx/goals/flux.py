@@ -27,7 +27,10 @@ class Outlet(OnFacets):
         self.component, self.weight, self.region = component, ONE, None
 
     def _chosen(self, spaces: Spaces) -> np.ndarray:
-        return super()._chosen(spaces) | spaces.facets.fixed[self.component]
+        # What enters an interior facet also leaves it, unless a value is given there.
+        return (
+            super()._chosen(spaces) & ~spaces.facets.interior | spaces.facets.fixed[self.component]
+        )
 
     def psi(self, spaces: Spaces, level: Level | None = None) -> np.ndarray:
         """The linear function that is 1 on its fixed facets; in a level's space, if given."""

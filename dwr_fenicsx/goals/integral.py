@@ -7,7 +7,7 @@ import numpy as np
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.forms import goals
 from dwr_fenicsx.forms.second_order import bends_gradients
-from dwr_fenicsx.goals.places import AtPoint, place_of
+from dwr_fenicsx.goals.places import AtPoint, Place, place_of
 from dwr_fenicsx.goals.quantity import Measured, Quantity, Share, Total, linear_share
 from dwr_fenicsx.goals.thresholds import Threshold
 from dwr_fenicsx.grid.slab import Run
@@ -26,7 +26,8 @@ class Integral(Quantity):
         self, goal: Goal, window: tuple[float, float], problem: Problem, residual: Residual
     ) -> None:
         super().__init__(goal, window, problem, residual)
-        self.place = place = place_of(goal, problem, residual, self.region)
+        self.integrand, self.place = self._taken(problem)
+        place = self.place
         self._is_affine = affine = goals.is_affine(self.integrand)
         self.hides_from_dual = goals.jumps_with_u(self.integrand)
         # A nonlinear equation's reference is itself linearised, and may be wild on a coarse grid.
@@ -43,6 +44,10 @@ class Integral(Quantity):
         )
         self._errs_in_time = problem.time is not None and not self.is_instant and not exact_in_time
         self.has_doubts = self._errs_in_space or self._errs_in_time or self.hides_from_dual
+
+    def _taken(self, problem: Problem) -> tuple[Node, Place]:
+        """What is integrated, and where."""
+        return self.integrand, place_of(self.goal, problem, self.residual, self.region)
 
     def measure(self, spaces: Spaces, slabs: Run) -> list[Measured]:
         model, place = spaces.model, self.place

@@ -22,8 +22,10 @@ from dwr_fenicsx.solve.model import Level
 from dwr_fenicsx.solve.points import locate_fixed
 from dwr_fenicsx.solve.spaces import Spaces
 from dwr_fenicsx.solve.time_rule import TimeRule
-from dwr_fenicsx.symbolic.graph import ONE, Node, coordinates, evaluate
+from dwr_fenicsx.symbolic.graph import ONE, Node, coordinates, evaluate, variable
 from dwr_fenicsx.symbolic.unknowns import REFERENCE, jets
+
+_SHARE = "goal:share of a facet"
 
 
 class Place(ABC):
@@ -138,6 +140,9 @@ class OnFacets(Place):
         self.part, self.name = part, f"goal:{name}"
         self.indicator = residual.chart.scalar(part.indicator(self.name, residual.facet_variables))
         self.weight, self.region = residual.chart.area, self.indicator * (region or ONE)
+        if (interior := residual.domain.is_interior)[part.touched].any():  # each has two sides
+            residual.facet_variables[_SHARE] = np.where(interior, 0.5, 1.0)
+            self.weight *= variable(_SHARE)
 
     def patches(self, spaces: Spaces) -> Patches:
         return spaces.live.once(self.name, lambda: spaces.facets.patches(self._chosen(spaces)))

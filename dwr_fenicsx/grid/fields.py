@@ -1,26 +1,30 @@
 """The computed solutions as dolfinx functions."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from mpi4py import MPI
 
+import basix.ufl
 import dolfinx
 import numpy as np
+import ufl
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.geometry.bisection import create_mesh
+from dwr_fenicsx.geometry.bisection import create_mesh, staying
+from dwr_fenicsx.geometry.curved_map import CurvedMap
 from dwr_fenicsx.geometry.lagrange import mixed_basis
+from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.grid.grid import Grid
 from dwr_fenicsx.grid.legendre import modes_at
 from dwr_fenicsx.grid.live import LiveMesh
 from dwr_fenicsx.grid.mesh import Part, send_rows
 from dwr_fenicsx.grid.slab import Slab, SlabArray, slab_at
+from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.problem.fields import Unknown
 
 Fields = dict[str, list[dolfinx.fem.Function]]
-"""Each field's scalar components. They have their values on the owned cells."""
+"""Each field's scalar components, on a slab's straight mesh, with values on the owned cells."""
 
 
 def primal_at(grid: Grid, slab: Slab, t: float) -> Fields:
@@ -62,29 +66,29 @@ def solution(grid: Grid, t: float | None = None, field: str = "primal") -> Any:
     if grid.owns(slab):
         values[grid.live(slab).order] = _on_cells(grid.live(slab), slab, array, degrees, t)
     unknowns = problem.unknowns if problem.is_system else [Unknown(field, 0)]
-    found = spread(grid.comm, grid.domain.place(part.points), part.cells, values, degrees, unknowns)
+    found = spread(grid.comm, part, values, degrees, unknowns, grid.domain.shape)
     return found if problem.is_system else found[field]
 
 
 def spread(
     comm: MPI.Comm,
-    points: np.ndarray,
-    cells: np.ndarray,
+    part: Part,
     values: np.ndarray,
     degrees: tuple[int, ...],
     unknowns: Sequence[Unknown],
+    shape: SphereMap | CurvedMap | None,
 ) -> dict[str, dolfinx.fem.Function]:
     """Functions on one mesh, evenly spread, from the coefficients of each cell. Collective."""
     counts = comm.allgather(len(values))
     ranks = (sum(counts[: comm.rank]) + np.arange(len(values))) * comm.size // sum(counts)
-    cells, values = send_rows(comm, ranks, cells, values)
-    mesh, columns, found = (
-        create_mesh(comm, points, cells),
-        mixed_basis(points.shape[1], degrees).columns,
-        {},
-    )
-    first = sum(comm.allgather(len(cells))[: comm.rank])
-    values = values[np.asarray(mesh.topology.original_cell_index) - first]
+    cells, values, roots = send_rows(comm, ranks, part.cells, values, part.roots)
+    points = shape.place(part.points) if isinstance(shape, SphereMap) else part.points
+    mesh, first = create_mesh(comm, points, cells), sum(comm.allgather(len(cells))[: comm.rank])
+    rows = np.asarray(mesh.topology.original_cell_index) - first
+    if isinstance(shape, CurvedMap):
+        mesh = _curved(mesh, shape, roots[rows], max(degrees) + 1)
+        rows = rows[np.asarray(mesh.topology.original_cell_index) - first]
+    values, columns, found = values[rows], mixed_basis(points.shape[1], degrees).columns, {}
     for own in unknowns:
         space = dolfinx.fem.functionspace(mesh, ("Lagrange", degrees[own.first], own.shape or None))
         function = found[own.name] = dolfinx.fem.Function(space, name=own.name)
@@ -92,6 +96,19 @@ def spread(
         function.x.array.reshape(-1, len(own.components))[space.dofmap.list] = local
         function.x.scatter_forward()
     return found
+
+
+def _curved(
+    mesh: dolfinx.mesh.Mesh, shape: CurvedMap, roots: np.ndarray, degree: int
+) -> dolfinx.mesh.Mesh:
+    """The same cells on the same ranks, with a geometry of this degree."""
+    space, dimension = Space(mesh, (degree,), mesh.comm), mesh.topology.dim
+    nodes = shape.place(space.nodes(), roots[space.homes[0]])
+    element = basix.ufl.blocked_element(space.basis.element, (dimension,))
+    partitioner = staying(ghosts=False) if mesh.comm.size > 1 else None
+    return dolfinx.mesh.create_mesh(
+        mesh.comm, space.global_dofmap(), ufl.Mesh(element), nodes, partitioner
+    )
 
 
 def _on_cells(
@@ -113,9 +130,6 @@ def _fields(grid: Grid, slab: Slab, array: SlabArray, degrees: tuple[int, ...], 
 
 def _scalar(grid: Grid, slab: Slab, degree: int, values: np.ndarray) -> dolfinx.fem.Function:
     live = grid.live(slab)
-    if grid.domain.sphere is not None and (part := slab.mesh.part):
-        placed = Part(grid.domain.place(part.points), part.cells, part.roots)
-        live = live.once("placed", partial(LiveMesh, live.comm, placed, grid.domain))
     function = dolfinx.fem.Function(live.space(degree).dolfinx)
     function.x.array[live.space(degree).dofmap] = values
     return function

@@ -10,7 +10,7 @@ import numpy as np
 
 from dwr_fenicsx.geometry.bisection import cell_vertices, count_before, create_mesh
 from dwr_fenicsx.geometry.patches import Patches
-from dwr_fenicsx.geometry.simplices import ancestor_facets, facets_of
+from dwr_fenicsx.geometry.simplices import ancestor_facets, facets_of, facets_within
 from dwr_fenicsx.grid.mesh import Mesh, Part
 from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.problem.domain import Domain
@@ -54,8 +54,8 @@ class LiveMesh:
         return self.once(("space", degrees), lambda: Space(self.mesh, degrees, self.comm))
 
     @cached_property
-    def exterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Cell and side of the owned cells' boundary facets, and the domain's facet they lie in."""
+    def sides(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The owned cells' facets within the domain's ``sides``: cell, local number, and which."""
         topology, dimension, domain = self.mesh.topology, self.dimension, self.domain
         topology.create_connectivity(dimension - 1, dimension)
         topology.create_connectivity(dimension, dimension - 1)
@@ -66,8 +66,20 @@ class LiveMesh:
         corners = self.cells.corners[cell[:, None], facets_of(dimension + 1)[side]]
         root = self.roots[cell]
         root_side = ancestor_facets(domain.points[domain.cells[root]], corners)
-        known = domain.exterior[0] * (dimension + 1) + domain.exterior[1]
-        return cell, side, np.searchsorted(known, root * (dimension + 1) + root_side)
+        origin = domain.side_numbers[root, root_side]
+        if not domain.is_interior.any():
+            return cell, side, origin
+        numbers = domain.side_numbers[self.roots]
+        ancestors, marked = (
+            domain.points[domain.cells[self.roots]],
+            numbers >= len(domain.exterior[0]),
+        )
+        inner, own, root_side = facets_within(self.cells.corners, ancestors, marked)
+        return (
+            np.append(cell, inner),
+            np.append(side, own),
+            np.append(origin, numbers[inner, root_side]),
+        )
 
     def destroy(self) -> None:
         """Free PETSc's objects now: garbage collection is not collective."""

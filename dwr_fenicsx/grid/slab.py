@@ -45,7 +45,7 @@ class SlabErrors(NamedTuple):
 
     ``pace`` is the part of the data's error that shorter slabs may cure, and ``unsigned`` the size
     of errors whose sign is not known. ``spread`` adds the sizes of the cell indicators, and
-    ``peak`` is the largest of them.
+    ``peak`` is the largest of them. ``shape`` comes from the gap between mesh and part.
     """
 
     time: float = 0.0
@@ -55,6 +55,7 @@ class SlabErrors(NamedTuple):
     unsigned: float = 0.0
     spread: float = 0.0
     peak: float = 0.0
+    shape: float = 0.0
 
 
 class SlabGap(NamedTuple):

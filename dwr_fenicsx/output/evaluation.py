@@ -4,25 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dwr_fenicsx.geometry.bisection import cell_vertices
-from dwr_fenicsx.problem.domain import Domain
-
 if TYPE_CHECKING:
     from dolfinx.fem import Function
-    from dolfinx.mesh import Mesh
 
 _CHUNK = 2000
-
-
-def owned_vertices(mesh: "Mesh", domain: Domain) -> tuple[np.ndarray, np.ndarray]:
-    """This rank's points, and the point numbers of the cells that it owns.
-
-    The points are where the cells are straight, which on a ball is before ``domain.place``.
-    """
-    dimension = mesh.topology.dim
-    count = mesh.topology.index_map(dimension).size_local
-    points = mesh.geometry.x[:, :dimension]
-    return domain.sphere.pull_back(points) if domain.sphere else points, cell_vertices(mesh)[:count]
 
 
 def degree_of(function: "Function") -> int:

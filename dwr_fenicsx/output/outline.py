@@ -40,8 +40,7 @@ class _OneOutline:
         self._problem, self._domain, self._goal = problem, problem.domain, goal
         self._symbols = symbols(self._domain.dimension)
         self._flat = min(self._domain.dimension, 2)
-        points = self._domain.place(self._domain.points)
-        self.bounds = np.array([points.min(axis=0), points.max(axis=0)])
+        self.bounds = self._domain.bounds
 
     def height(self, t: float) -> float | None:
         """The z of a plane through the middle of the goal; None below three dimensions."""
@@ -109,17 +108,18 @@ class _OneOutline:
         problem, domain, goal = self._problem, self._domain, self._goal
         if goal.boundary is not None:
             facets = named_part(problem, goal.boundary).touched
-            corners = domain.points[domain.exterior_points[facets]]
+            corners, owners = domain.points[domain.side_points[facets]], domain.sides[0][facets]
         elif isinstance(goal.region, Group):
             cells = domain.cells[domain.cell_groups[goal.region.name]]
             cell, side = exterior_facets(cells)
+            owners = domain.cell_groups[goal.region.name][cell]
             corners = domain.points[cells[cell[:, None], facets_of(domain.dimension + 1)[side]]]
         else:
             return None
-        if domain.sphere:
-            nodes, small = lattice(domain.dimension - 1, 8)
-            corners = (nodes @ corners)[:, small].reshape(-1, *corners.shape[1:])
-        return domain.place(corners)
+        if not domain.shape or domain.dimension == 1:
+            return corners
+        nodes, small = lattice(domain.dimension - 1, 8 if len(corners) < 1000 else 2)
+        return domain.place(nodes @ corners, owners)[:, small].reshape(-1, *corners.shape[1:])
 
     def _facet_segments(self, facets: np.ndarray, z: float | None) -> np.ndarray:
         if z is not None:

@@ -42,7 +42,7 @@ def write_series(
 
 
 def _write_frame(grid: "Grid", slab: "Slab", t: float, name: str, stem: Path) -> str:
-    domain, group = grid.case.problem.domain, grid.group
+    live, group = grid.live(slab), grid.group
     fields = (primal_at if name == "primal" else dual_at)(grid, slab, t)
     by_cell = {} if name == "primal" else {"indicator": indicators_of(grid, slab)}
     if name == "dual":
@@ -50,13 +50,15 @@ def _write_frame(grid: "Grid", slab: "Slab", t: float, name: str, stem: Path) ->
             f"z_{own}" if grid.case.problem.is_system else "z": parts
             for own, parts in fields.items()
         }
+    degrees = grid.low_degrees if name == "primal" else grid.high_degrees
+    space = live.space(max(*degrees, 2 if grid.domain.curved else 1))  # to keep the shape
     if group.size == 1:
-        write_vtu(stem.with_suffix(".vtu"), domain, fields, by_cell)
+        write_vtu(stem.with_suffix(".vtu"), live, space, fields, by_cell)
         return f"{stem.name}.vtu"
-    has_cells = grid.live(slab).count > 0
+    has_cells = live.count > 0
     piece = f"{stem.name}_{group.rank}.vtu"
     if has_cells:
-        write_vtu(stem.with_name(piece), domain, fields, by_cell)
+        write_vtu(stem.with_name(piece), live, space, fields, by_cell)
     if pieces := group.gather(piece if has_cells else None):
         write_pvtu(stem.with_suffix(".pvtu"), fields, by_cell, filter(None, pieces))
     return f"{stem.name}.pvtu"

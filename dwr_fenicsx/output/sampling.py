@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dwr_fenicsx.grid.fields import dual_at, indicators_of, primal_at
-from dwr_fenicsx.output.evaluation import cell_values, degree_of, owned_vertices, values_at
+from dwr_fenicsx.output.evaluation import cell_values, degree_of, values_at
 from dwr_fenicsx.output.frames import DECADES, Frame
 from dwr_fenicsx.output.outline import GoalOutline
 from dwr_fenicsx.output.pieces import cut, lattice, merge_close_corners, subdivide
@@ -83,16 +83,18 @@ def _sample(
         for kind, at in kinds.items()
         for name, components in at(grid, slab, within).items()
     }
-    points, vertices = owned_vertices(next(iter(functions.values()))[0].function_space.mesh, domain)
+    live = grid.live(slab)
+    straight = live.cells.corners
     if z is None:
-        cells, sides = np.arange(len(vertices)), np.ones((len(vertices), 3), dtype=bool)
+        cells, sides = np.arange(live.count), np.ones((live.count, 3), dtype=bool)
         weights = np.broadcast_to(np.eye(flat + 1), (len(cells), flat + 1, flat + 1))
     else:
-        cells, weights, sides = cut(domain.place(points)[:, 2][vertices] - z)
-    if domain.sphere:
+        cells, weights, sides = cut(domain.place(straight, live.roots)[..., 2] - z)
+    if domain.shape and flat == 2:
         steps = np.sqrt(min(budget, 3000) / max(group.allreduce(len(cells)), 1))
         cells, weights, sides = subdivide(cells, weights, sides, max(int(steps), 1))
-    corners = (domain.place(weights @ points[vertices[cells]])[..., :flat] - low) / (high - low)
+    corners = domain.place(weights @ straight[cells], live.roots[cells])
+    corners = (corners[..., :flat] - low) / (high - low)
     budget = budget if flat == 2 else min(budget, _MOST_INTERVALS)
     thinned = group.allreduce(len(cells)) > budget
     kept, corners, total = _thin(group, corners, budget)
@@ -102,7 +104,7 @@ def _sample(
     while steps > 1 and total * len(lattice(flat, steps)[0]) > _NODES_PER_PIECE * budget:
         steps -= 1
     nodes = lattice(flat, steps)[0]
-    nodes = nodes if z is None and not domain.sphere else nodes @ weights[kept]
+    nodes = nodes if z is None and not domain.shape else nodes @ weights[kept]
     arrays = {name: _drawn(own, cells, nodes) for name, own in functions.items()}
     arrays |= {"corners": corners, "sides": sides[kept] @ np.array([1, 2, 4], dtype=np.uint16)}
     if "indicators" in fields:

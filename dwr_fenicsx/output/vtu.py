@@ -11,9 +11,10 @@ from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import CellType
 
 from dwr_fenicsx.grid.fields import Fields
-from dwr_fenicsx.output.evaluation import cell_values, degree_of, owned_vertices, values_at
+from dwr_fenicsx.grid.live import LiveMesh
+from dwr_fenicsx.grid.space import Space
+from dwr_fenicsx.output.evaluation import cell_values, values_at
 from dwr_fenicsx.output.files import replace_file, write_pieces
-from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.symbolic.symbols import CELL_NAMES
 
 # By dimension: VTK's linear cell, and its Lagrange cell of any degree.
@@ -32,20 +33,19 @@ def _nodes(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([1 - points.sum(axis=1), points])[order], order
 
 
-def write_vtu(path: Path, domain: Domain, fields: Fields, by_cell: Mapping[str, Function]) -> None:
-    """Write the cells that this rank owns, with the fields at the nodes of the highest degree."""
-    function = max((parts[0] for parts in fields.values()), key=degree_of)
-    space, dimension, degree = function.function_space, domain.dimension, degree_of(function)
-    vertices, cells = owned_vertices(space.mesh, domain)
+def write_vtu(
+    path: Path, live: LiveMesh, space: Space, fields: Fields, by_cell: Mapping[str, Function]
+) -> None:
+    """Write the cells that this rank owns, with the fields at the nodes of ``space``."""
+    dimension, owned = live.dimension, np.arange(live.count)
+    degree = space.degrees[0]
     weights, order = _nodes(dimension, degree)
-    owned = np.arange(len(cells))
-    dofs = space.dofmap.list[: len(cells), order]
-    used = np.zeros(len(function.x.array), dtype=bool)
+    dofs = space.dofmap[:, order]
+    used = np.zeros(dofs.max() + 1, dtype=bool)
     used[dofs] = True
     nodes = (np.cumsum(used) - 1)[dofs]
     points = np.zeros((used.sum(), 3))
-    points[nodes, :dimension] = weights @ vertices[cells]
-    points[:, :dimension] = domain.place(points[:, :dimension])
+    points[nodes, :dimension] = live.domain.place(weights @ live.cells.corners, live.roots)
     values = {name: np.zeros((len(points), _width(parts))) for name, parts in fields.items()}
     for name, parts in fields.items():
         for column, part in zip(values[name].T, parts, strict=False):
@@ -55,12 +55,12 @@ def write_vtu(path: Path, domain: Domain, fields: Fields, by_cell: Mapping[str, 
         "Cells": {
             "connectivity": nodes.ravel().astype("<i4"),
             "offsets": ((owned + 1) * len(order)).astype("<i4"),
-            "types": np.full(len(cells), _CELL_TYPES[dimension][degree > 1], dtype="u1"),
+            "types": np.full(live.count, _CELL_TYPES[dimension][degree > 1], dtype="u1"),
         },
         "PointData": values,
         "CellData": {key: cell_values(field, owned) for key, field in by_cell.items()},
     }
-    lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">']
+    lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{live.count}">']
     blocks, offset = [], 0
     for section, arrays in sections.items():
         lines.append(f"<{section}{_active(fields)}>" if section == "PointData" else f"<{section}>")

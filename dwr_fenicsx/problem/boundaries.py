@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.chart import Chart
 from dwr_fenicsx.problem.conditions import boundary_patches, on_facets, shares
 from dwr_fenicsx.problem.problem import Problem
@@ -21,7 +22,7 @@ WHOLE = 1 - 1e-13
 class BoundaryPart:
     """A part of the boundary: all of the facets ``whole``, and of the ``cut`` ones a piece.
 
-    ``piece`` is 1 on those pieces and 0 everywhere else.
+    ``piece`` is 1 on those pieces and 0 everywhere else. The masks are over ``Domain.sides``.
     """
 
     whole: np.ndarray
@@ -54,7 +55,7 @@ class BoundaryEntries:
     def union(self, numbers: Iterable[int]) -> BoundaryPart:
         """The part on which one of these entries holds."""
         parts = [self.parts[number] for number in numbers]
-        whole, cut = np.zeros((2, len(self.problem.domain.exterior_points)), dtype=bool)
+        whole, cut = np.zeros((2, len(self.problem.domain.side_points)), dtype=bool)
         for part in parts:
             whole, cut = whole | part.whole, cut | part.cut
         return BoundaryPart(whole, cut, total(part.piece for part in parts))
@@ -69,13 +70,13 @@ class BoundaryEntries:
         numbers = [number for number, entry in entries if entry.name == name]
         if numbers or name not in domain.facet_groups:
             return self.union(numbers)
-        inside = domain.exterior_in(name)
+        inside = domain.sides_in(name)
         return BoundaryPart(inside, np.zeros_like(inside))
 
     @property
     def insulated(self) -> np.ndarray:
-        """The facets on which no entry holds anywhere."""
-        return ~self.union(range(len(self.parts))).touched
+        """The boundary facets on which no entry holds anywhere."""
+        return ~self.union(range(len(self.parts))).touched & ~self.problem.domain.is_interior
 
 
 _matched: WeakKeyDictionary[Problem, dict[int, tuple]] = WeakKeyDictionary()
@@ -110,7 +111,7 @@ def _match(
     problem: Problem, component: int
 ) -> tuple[list[BoundaryPart], dict[str, np.ndarray], list[bool]]:
     domain, chart = problem.domain, Chart(problem.domain)
-    count = len(domain.exterior_points)
+    count = len(domain.side_points)
     parts, reaches, variables = list[BoundaryPart](), [], dict[str, np.ndarray]()
     free, shared = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     for number, boundary in enumerate(problem.boundaries):
@@ -123,16 +124,18 @@ def _match(
             condition, known = settled.node, settled.variables
             share = shares(boundary_patches(domain, known), chart.scalar(condition))
         if boundary.group is not None:
-            share = share * domain.exterior_in(boundary.group)
-        elif (
-            boundary.where is None and domain.symmetry
-        ):  # the axis is no part of a round body's surface
-            share = share * (domain.points[domain.exterior_points, 0] > 1e-12 * domain.size).any(
-                axis=1
-            )
+            share = share * domain.sides_in(boundary.group)
+        elif boundary.where is None and domain.symmetry:  # the axis is no part of a body's surface
+            radii = domain.points[domain.side_points, 0]
+            share = share * (radii > 1e-12 * domain.size).any(axis=1)
+        if boundary.group is None or boundary.type != "dirichlet":
+            share = share * ~domain.is_interior
         reaches.append(bool(share.any()))
         whole = free & ~shared & (share > WHOLE)
         cut = free & (share > 0) & ~whole
+        if (cut & domain.is_interior).any():
+            cause = "cuts facets inside the mesh, where a value can hold on whole facets only"
+            raise InputError(f"boundary[{number}].where", cause)
         piece = ZERO
         if cut.any():
             known[name := suffixed(f"cut:{number}", component)] = cut * 1.0

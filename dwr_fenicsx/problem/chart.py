@@ -1,6 +1,7 @@
 """Expressions in true coordinates, pulled back to the mesh's.
 
-On a ball the coordinates differ, and with a symmetry each point stands for a ring or a shell.
+The coordinates differ on a ball and in curved cells. With a symmetry, each point stands for a ring
+or a shell.
 """
 
 import math
@@ -34,17 +35,19 @@ class Chart:
             "spherical": 4 * math.pi * radius * radius,
         }
         self.volume = self.area = weights[domain.symmetry]
-        if domain.sphere is None:
+        if domain.shape is None:
             return
-        names, position = SPACE[: domain.dimension], domain.sphere.expressions()
+        names, position = SPACE[: domain.dimension], domain.shape.expressions()
         jacobian = [[derivative(entry, name) for name in names] for entry in position]
         self._adjugate = adjugate(jacobian)
-        self.volume = dot(self._adjugate[0], [row[0] for row in jacobian])
+        self._determinant = dot(self._adjugate[0], [row[0] for row in jacobian])
         normal = [variable(name) for name in NORMAL[: domain.dimension]]
         across = [dot(column, normal) for column in zip(*self._adjugate, strict=True)]
-        self.area = apply("sqrt", dot(across, across))
+        stretch = apply("sqrt", dot(across, across))
         self._replacements = dict(zip(names, position, strict=True))
-        self._replacements |= {NORMAL[i]: entry / self.area for i, entry in enumerate(across)}
+        self._replacements |= {NORMAL[i]: entry / stretch for i, entry in enumerate(across)}
+        self._weight = substitute(self.volume, self._replacements)
+        self.volume, self.area = self._weight * self._determinant, self._weight * stretch
 
     def scalar(self, node: Node) -> Node:
         if not self._replacements:
@@ -54,7 +57,7 @@ class Chart:
             if jet.axes:
                 own = [jet._replace(axes=(axis,)).node for axis in range(len(self._adjugate))]
                 gradients[jet.name] = (
-                    dot([row[jet.axes[0]] for row in self._adjugate], own) / self.volume
+                    dot([row[jet.axes[0]] for row in self._adjugate], own) / self._determinant
                 )
         return substitute(node, self._replacements | gradients)
 
@@ -68,11 +71,16 @@ class Chart:
         """Of what multiplies the gradient of a test function."""
         if not self._replacements:
             return tuple(entry * self.volume for entry in vector)
-        return tuple(dot(row, [self.scalar(entry) for entry in vector]) for row in self._adjugate)
+        return tuple(
+            dot(row, [self.scalar(entry) * self._weight for entry in vector])
+            for row in self._adjugate
+        )
 
 
 def adjugate(m: list[list[Node]]) -> list[list[Node]]:
-    """Of a matrix of size 2 or 3: its inverse, times its determinant."""
+    """Of a matrix of size 1 to 3: its inverse, times its determinant."""
+    if len(m) == 1:
+        return [[ONE]]
     if len(m) == 2:
         return [[m[1][1], -m[0][1]], [-m[1][0], m[0][0]]]
     return [

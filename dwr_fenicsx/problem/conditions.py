@@ -66,9 +66,9 @@ def on_facets(domain: Domain, condition: Node, label: str) -> FacetCondition:
 
 
 def boundary_patches(domain: Domain, variables: dict[str, np.ndarray]) -> Patches:
-    """The boundary facets of the first mesh, with variables that have a value on each."""
+    """The ``sides`` of the first mesh, with variables that have a value on each."""
     cells = Patches.of_cells(domain.points[domain.cells], domain.cell_variables)
-    return cells.facets(*domain.exterior, variables)
+    return cells.facets(*domain.sides, variables)
 
 
 def shares(patches: Patches, condition: Node) -> np.ndarray:
@@ -83,8 +83,9 @@ class _Level:
 
     def __init__(self, domain: Domain, level: Node) -> None:
         self._domain, self._level = domain, level
-        corners = domain.points[domain.exterior_points]
-        points = domain.place(np.concatenate([corners, corners.mean(axis=1, keepdims=True)], 1))
+        corners = domain.points[domain.side_points]
+        points = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
+        points = domain.place(points, domain.sides[0])
         slopes = [derivative(level, name) for name in SPACE[: domain.dimension]]
         found = evaluate([level, *slopes], coordinates(points))
         self._values, *gradient = (np.broadcast_to(own, points.shape[:2]) for own in found)

@@ -1,15 +1,16 @@
 """The first mesh, as plain arrays that every rank holds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.geometry.curved import CurvedCells
-from dwr_fenicsx.geometry.simplices import ancestor_facets, exterior_facets, facets_of, number_rows
+from dwr_fenicsx.geometry.curved import CurvedCells, lattice
+from dwr_fenicsx.geometry.curved_map import ROW, CurvedMap
+from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of, facets_within, number_rows
 from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.symbolic.polynomials import CellVariable
 from dwr_fenicsx.symbolic.symbols import group_variable
@@ -20,7 +21,8 @@ class Domain:
     """A conforming mesh of intervals, triangles or tetrahedra, with named groups.
 
     A cell group lists cell numbers, and a facet group the point numbers of each facet. With
-    a ``symmetry``, x is the radius of a body of revolution, or in 1D of a ball.
+    a ``symmetry``, x is the radius of a body of revolution, or in 1D of a ball. The cells that are
+    ``curved`` keep that shape when they are refined.
     """
 
     points: np.ndarray
@@ -39,16 +41,15 @@ class Domain:
 
     @classmethod
     def from_mesh(cls, mesh: Any, cell_tags: Any = None, facet_tags: Any = None) -> "Domain":
-        """From a dolfinx mesh of straight simplices; tag 3 becomes group "3". Collective."""
+        """From a dolfinx mesh of simplices of any order; tag 3 becomes group "3". Collective."""
         from dolfinx.mesh import entities_to_geometry
 
         from dwr_fenicsx.geometry.bisection import cell_vertices
 
         dimension, nodes = mesh.topology.dim, mesh.geometry.index_map()
-        if cell_vertices(mesh).shape[1] != dimension + 1 or mesh.geometry.dim != dimension:
-            raise InputError(
-                "mesh", "needs straight intervals, triangles or tetrahedra that fill space"
-            )
+        element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        if not mesh.ufl_cell().is_simplex or mesh.geometry.dim != dimension:
+            raise InputError("mesh", "needs intervals, triangles or tetrahedra that fill space")
 
         def gathered(local: np.ndarray) -> np.ndarray:
             return np.concatenate(mesh.comm.allgather(local))
@@ -66,11 +67,21 @@ class Domain:
             cell_groups = groups(members, gathered(cell_tags.values))
         if facet_tags is not None:
             mesh.topology.create_connectivity(dimension - 1, dimension)
-            members = numbered(entities_to_geometry(mesh, dimension - 1, facet_tags.indices))
+            members = entities_to_geometry(mesh, dimension - 1, facet_tags.indices)
+            members = numbered(members[:, :dimension])
             facet_groups = groups(members, gathered(facet_tags.values))
         points = gathered(mesh.geometry.x[: nodes.size_local, :dimension])
         cells = numbered(cell_vertices(mesh)[: owned.size_local])
-        return cls(points, cells, cell_groups, facet_groups)
+        if element.degree == 1:
+            return cls(points, cells, cell_groups, facet_groups)
+        table = element.tabulate(0, lattice(dimension, element.degree)[:, 1:].copy())[0, ..., 0]
+        vertices = cells[:, : dimension + 1]
+        curved = CurvedCells.among(points[vertices], table @ points[cells], element.degree)
+        used = np.unique(vertices)
+        facet_groups = {name: used.searchsorted(own) for name, own in facet_groups.items()}
+        return cls(
+            points[used], used.searchsorted(vertices), cell_groups, facet_groups, curved=curved
+        )
 
     @property
     def dimension(self) -> int:
@@ -97,10 +108,47 @@ class Domain:
         return exterior_facets(self.cells)
 
     @cached_property
+    def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for all that a condition can hold on.
+
+        After the boundary facets come the two sides of each interior facet that is in a group.
+        """
+        vertices = self.dimension + 1
+        members = [np.reshape(own, (-1, self.dimension)) for own in self.facet_groups.values()]
+        grouped = np.concatenate([np.zeros((0, self.dimension), dtype=np.int64), *members])
+        touched = np.isin(self.cells, grouped)[:, facets_of(vertices)].all(axis=2)
+        touched[self.exterior] = False
+        cell, side = np.nonzero(touched)
+        inside = _among(self.cells[cell[:, None], facets_of(vertices)[side]], grouped)
+        return np.append(self.exterior[0], cell[inside]), np.append(self.exterior[1], side[inside])
+
+    @cached_property
+    def side_points(self) -> np.ndarray:
+        """The point numbers of each of the ``sides``."""
+        cell, side = self.sides
+        return self.cells[cell[:, None], facets_of(self.dimension + 1)[side]]
+
+    @property
     def exterior_points(self) -> np.ndarray:
         """The point numbers of each boundary facet."""
-        cell, side = self.exterior
-        return self.cells[cell[:, None], facets_of(self.dimension + 1)[side]]
+        return self.side_points[: len(self.exterior[0])]
+
+    @cached_property
+    def is_interior(self) -> np.ndarray:
+        """For each of the ``sides``."""
+        return np.arange(len(self.side_points)) >= len(self.exterior[0])
+
+    @cached_property
+    def side_numbers(self) -> np.ndarray:
+        """By cell and local facet: its number among the ``sides``, or -1."""
+        numbers = np.full(self.cells.shape, -1, dtype=np.int32)
+        numbers[self.sides] = np.arange(len(self.side_points))
+        return numbers
+
+    @cached_property
+    def shape(self) -> SphereMap | CurvedMap | None:
+        """The map from the straight mesh onto the true domain, where they differ."""
+        return CurvedMap(self.curved, len(self.cells)) if self.curved else self.sphere
 
     @cached_property
     def cell_variables(self) -> dict[str, np.ndarray]:
@@ -111,6 +159,8 @@ class Domain:
             inside[members] = 1
         if self.sphere:
             variables |= self.sphere.cell_variables(self.points[self.cells].mean(axis=1))
+        if isinstance(self.shape, CurvedMap):
+            variables[ROW] = self.shape.rows
         return variables
 
     def take_values(self, name: CellVariable) -> None:
@@ -120,26 +170,47 @@ class Domain:
         if name in self.cell_variables:
             return
         middles = self.points[self.cells].mean(axis=1)
-        if name.middles.shape == middles.shape and not self.sphere:
+        if name.middles.shape == middles.shape and not self.shape:
             distances, cells = KDTree(name.middles).query(middles)
             if distances.max() <= 1e-9 * self.size:
                 self.cell_variables[name] = name.values[cells]
                 return
-        raise InputError(None, "a dolfinx Function must be on the problem's own first mesh")
+        raise InputError(
+            None, "a dolfinx Function must be on the problem's own first mesh, of straight cells"
+        )
 
-    def place(self, points: np.ndarray) -> np.ndarray:
-        """The true position of mesh points; only on a ball does it differ."""
-        return self.sphere.place(points) if self.sphere else points
+    def place(self, points: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray:
+        """The true position of mesh points. It is faster with the cell of each ``points[i]``."""
+        if isinstance(self.shape, CurvedMap):
+            return self.shape.place(points, cells)
+        return self.shape.place(points) if self.shape else points
+
+    def pull_back(self, points: np.ndarray) -> np.ndarray:
+        """The inverse of ``place``."""
+        return self.shape.pull_back(points) if self.shape else points
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest true coordinates."""
+        points = self.place(self.points) if self.sphere else self.points
+        if self.curved:
+            points = np.concatenate([points, self.curved.nodes.reshape(-1, self.dimension)])
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def sides_in(self, group: str) -> np.ndarray:
+        """For each of the ``sides``, whether it is in a facet group."""
+        return _among(self.side_points, np.reshape(self.facet_groups[group], (-1, self.dimension)))
+
+    def sides_of(self, group: str) -> np.ndarray:
+        """For each of the ``sides``, whether its cell is in a cell group."""
+        return np.isin(self.sides[0], self.cell_groups[group])
 
     def exterior_in(self, group: str) -> np.ndarray:
-        """For each boundary facet, whether it is in a facet group."""
-        own = self.exterior_points
-        members = np.reshape(self.facet_groups[group], (-1, self.dimension))
-        numbers = number_rows(np.concatenate([own, members]))
-        return np.isin(numbers[: len(own)], numbers[len(own) :])
+        """The same for the boundary facets alone."""
+        return self.sides_in(group)[~self.is_interior]
 
     def refined(self, times: int = 1) -> "Domain":
-        """With every edge halved, ``times`` over. Facet groups keep their boundary facets."""
+        """With every edge halved, ``times`` over. It keeps its groups and its shape."""
         if times == 0:
             return self
         from dwr_fenicsx.geometry.bisection import MPI, Refinement
@@ -152,11 +223,23 @@ class Domain:
             name: np.flatnonzero(np.isin(source, members))
             for name, members in self.cell_groups.items()
         }
-        fine = Domain(points, cells, cell_groups, sphere=self.sphere, symmetry=self.symmetry)
-        facets, ancestor = fine.exterior_points, source[fine.exterior[0]]
-        side = ancestor_facets(self.points[self.cells[ancestor]], points[facets])
-        numbers = np.zeros(self.cells.shape, dtype=np.int64)
-        numbers[self.exterior] = np.arange(len(self.exterior_points))
-        origin = numbers[ancestor, side]
-        groups = {name: facets[self.exterior_in(name)[origin]] for name in self.facet_groups}
-        return replace(fine, facet_groups=groups)
+        numbers, corners = self.side_numbers[source], points[cells]
+        marked = (numbers >= 0) & bool(self.facet_groups)
+        cell, side, own = facets_within(corners, self.points[self.cells[source]], marked)
+        facets = cells[cell[:, None], facets_of(self.dimension + 1)[side]]
+        once = np.sort(np.unique(number_rows(facets), return_index=True)[1])
+        origin = numbers[cell, own][once]
+        groups = {name: facets[once][self.sides_in(name)[origin]] for name in self.facet_groups}
+        curved = None
+        if self.curved and isinstance(self.shape, CurvedMap):
+            rows, degree = self.shape.rows[source], self.curved.degree
+            chosen = np.flatnonzero(rows >= 0)
+            nodes = self.place(lattice(self.dimension, degree) @ corners[chosen], source[chosen])
+            gaps = self.curved.gaps[rows[chosen]]
+            curved = CurvedCells(degree, chosen, corners[chosen], nodes, gaps)
+        return Domain(points, cells, cell_groups, groups, self.sphere, self.symmetry, curved)
+
+
+def _among(facets: np.ndarray, members: np.ndarray) -> np.ndarray:
+    numbers = number_rows(np.concatenate([facets, members]))
+    return np.isin(numbers[: len(facets)], numbers[len(facets) :])

@@ -88,6 +88,8 @@ class Goal:
         tolerance, relative_tolerance: Its own, in place of those of ``Adapt``.
         level: Of a crossing.
         sensitivity: The names, in ``Case.parameters``, by which its derivatives are wanted.
+        leaving: For a flux through interior facets, the cell group that it leaves. In a case file,
+            this is ``from``.
     """
 
     type: Literal["l2_error", "integral", "mean", "point", "flux", "max", "min", "crossing"]
@@ -107,6 +109,7 @@ class Goal:
     relative_tolerance: float | None = None
     level: float | None = None
     sensitivity: Sequence[str] | None = None
+    leaving: str | None = None
 
     def instants(self, start: float, end: float) -> list[float]:
         """Those of ``at``, in a problem with this time interval."""

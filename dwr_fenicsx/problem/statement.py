@@ -113,7 +113,7 @@ def _by_component(problem: Problem, given: Any, default: list[Node] | None) -> l
 
 def _typical(domain: Domain, node: Node) -> float:
     take_functions(domain, node)
-    middles = domain.place(domain.points[domain.cells].mean(axis=1))
+    middles = domain.place(domain.points[domain.cells].mean(axis=1), np.arange(len(domain.cells)))
     (values,) = evaluate([node], domain.cell_variables | coordinates(middles))
     return float(np.median(np.nan_to_num(values, posinf=0, neginf=0)))
 

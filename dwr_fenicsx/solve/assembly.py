@@ -126,10 +126,11 @@ class Assembler:
 
     @cached_property
     def _subdomains(self) -> dict[Any, list[tuple[int, np.ndarray]]]:
-        cell, side, _ = self._live.exterior
+        cell, side, _ = self._live.sides
         pairs = np.stack([cell, facet_side(self._live.dimension, side)], axis=1).astype(np.int32)
         fixed = self._spaces.facets.fixed
-        parts = {NATURAL: ~np.all(fixed, axis=0), **dict(enumerate(fixed, DIRICHLET))}
+        natural = ~np.all(fixed, axis=0) & ~self._spaces.facets.interior
+        parts = {NATURAL: natural, **dict(enumerate(fixed, DIRICHLET))}
         return {IntegralType.exterior_facet: [(k, pairs[v].ravel()) for k, v in parts.items()]}
 
     def _form(self, role: Role) -> Any:

@@ -21,7 +21,7 @@ _STIFFNESS = 2.0
 
 
 class BoundaryFacets:
-    """Masks are over this rank's boundary facets, in the order of ``live.exterior``.
+    """Masks are over ``live.sides``, of which some may be ``interior``.
 
     For each component, ``fixed`` marks those that lie wholly on its Dirichlet boundary, and
     ``penalised`` those that the edge of that cuts.
@@ -29,7 +29,8 @@ class BoundaryFacets:
 
     def __init__(self, residual: Residual, live: LiveMesh, degrees: tuple[int, ...]) -> None:
         self._chart, self._live = residual.chart, live
-        cell, side, self._origin = live.exterior
+        cell, side, self._origin = live.sides
+        self.interior = residual.domain.is_interior[self._origin]
         known = {name: values[self._origin] for name, values in residual.facet_variables.items()}
         self._all = live.cells.facets(cell, side, known)
         self.fixed: list[np.ndarray] = []
@@ -62,4 +63,4 @@ class BoundaryFacets:
 
     def natural(self, component: int) -> Patches:
         """The facets with a Neumann or Robin condition, or none, on at least a part."""
-        return self.patches(~self.fixed[component])
+        return self.patches(~self.fixed[component] & ~self.interior)

@@ -44,14 +44,10 @@ def locate_fixed(live: LiveMesh, point: tuple[float, ...]) -> Located:
     def build() -> Located:
         return locate(
             live,
-            _nearest_inside(live.domain, _pulled_back(live.domain, np.array([point], dtype=float))),
+            _nearest_inside(live.domain, live.domain.pull_back(np.array([point], dtype=float))),
         )
 
     return live.once(("point", point), build)
-
-
-def _pulled_back(domain: Domain, points: np.ndarray) -> np.ndarray:
-    return domain.sphere.pull_back(points) if domain.sphere else points
 
 
 def _nearest_inside(domain: Domain, point: np.ndarray) -> np.ndarray:
@@ -83,7 +79,7 @@ def add_point_source(
         )
     if moves:
         active = np.flatnonzero(rate)
-        found = locate(live, _pulled_back(live.domain, np.transpose(path)[active]))
+        found = locate(live, live.domain.pull_back(np.transpose(path)[active]))
         when, cells, places = active[found.numbers], found.cells, found.barycentric
     else:
         found = locate_fixed(live, tuple(node.value for node in source.point))

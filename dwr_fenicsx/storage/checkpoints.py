@@ -1,7 +1,7 @@
 """A run's checkpoints: finding the one to resume from, and adding new ones."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from dwr_fenicsx.history import History, grid_from_lists, grid_to_lists, loop_fr
 from dwr_fenicsx.problem.problem import Case
 from dwr_fenicsx.storage import library
 from dwr_fenicsx.storage.manifest import FORMAT, DamagedError, Manifest, read_manifest
+from dwr_fenicsx.storage.shape import FILE
 from dwr_fenicsx.storage.shelf import Shelf
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
@@ -93,7 +94,12 @@ class Checkpoints:
         slabs, meshes, blocks, checksums = self._saver.save(
             name, ["primal"] if finished else STORED, durable
         )
+        shape = f"{name}/{FILE}" if finished and grid.domain.curved else None
+        if shape:
+            write = partial(self._saver.save_shape, shape, durable)
+            checksums[shape] = comm.bcast(on_first_rank(comm, write))
         manifest = Manifest(
+            shape=shape,
             stage="finished" if finished else "solved" if grid.recorded else "solving",
             release=__version__,
             backend=self._saver.backend,

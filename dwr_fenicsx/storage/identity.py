@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dwr_fenicsx.geometry.curved_map import CurvedMap
 from dwr_fenicsx.goals.quantity import Quantity
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.residual import Residual
@@ -61,6 +62,7 @@ def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
     components, first = model.residual.components, quantities[0]
     cells, corners = _by_position(domain, domain.cells)
     facets, _ = _by_position(domain, domain.exterior_points)
+    inner = len(facets) + _by_position(domain, domain.side_points[len(facets) :])[0]
     groups = {name: np.isin(cells, members) for name, members in domain.cell_groups.items()}
     each = [
         [own.goal.type, own.window, own.goal.point, own.goal.convective, own.goal.weight]
@@ -79,6 +81,15 @@ def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
         "the symmetry": domain.symmetry,
         "the fields": [own.name for own in problem.unknowns] if problem.is_system else None,
     }
+    if format > 1:  # before, cells were taken as straight, and values held on the boundary alone
+        held = np.array([own.dirichlet_part.whole[inner] for own in components])
+        facts["the curved cells"] = (
+            domain.shape.digest if isinstance(domain.shape, CurvedMap) else None
+        )
+        facts["the interior Dirichlet facets"] = _digest({"": held}) if held.any() else None
+        facts["the goal's side"] = [
+            own.goal.leaving for own in quantities if own.goal.leaving
+        ] or None
     if format == 1 and model.residual.is_linear and not problem.is_system:
         nodes, variables = format_1_terms(problem)
         nodes |= {
@@ -136,6 +147,10 @@ def changes(old: dict[str, Any], new: dict[str, Any], same_release: bool) -> lis
     facts, terms = differing("facts"), differing("terms")
     if not (facts or terms) or not (old["file"] and new["file"]):
         return facts + terms
+    if not facts:  # they hold the mesh, of which another release may have read less
+        return [
+            key for key in differing("file") if same_release or key != "mesh.sha256"
+        ] or terms * same_release
     return differing("file") or facts + terms * same_release
 
 

@@ -59,7 +59,7 @@ class Manifest:
     - "finished": the run ended on it, and only its primal is stored.
 
     ``fields`` has the name and the shape of each field of a system. ``first_format`` is the format
-    that it was written in.
+    that it was written in. ``shape`` is the file of a finished run's curved cells.
     """
 
     stage: str
@@ -81,6 +81,7 @@ class Manifest:
     checksums: dict[str, int] = field(default_factory=dict)
     fields: list[tuple[str, list[int]]] | None = None
     first_format: int = FORMAT
+    shape: str | None = None
 
 
 def encode(manifest: Manifest) -> bytes:

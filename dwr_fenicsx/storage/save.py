@@ -13,6 +13,7 @@ from dwr_fenicsx.storage.files import SUFFIXES, Files, best_backend
 from dwr_fenicsx.storage.identity import cell_order
 from dwr_fenicsx.storage.kinds import as_columns, degrees_of, sums_of
 from dwr_fenicsx.storage.manifest import Block, MeshEntry, SlabEntry
+from dwr_fenicsx.storage.shape import write_shape
 from dwr_fenicsx.storage.shelf import Shelf
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
@@ -63,6 +64,12 @@ class GridSaver:
             [block for group in groups for block in group[2]],
             {file: value for group in groups for file, value in group[3].items()},
         )
+
+    def save_shape(self, file: str, durable: bool) -> int:
+        """Write the curved cells, on one rank, and return the file's checksum."""
+        assert self._grid.domain.curved is not None
+        write_shape(self._shelf.path / file, self._grid.domain.curved, self._root_numbers)
+        return self._checksum(file, durable)
 
     def _checksum(self, file: str, durable: bool) -> int:
         if file in self._checksums:

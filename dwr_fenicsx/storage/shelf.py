@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FOLDER = "checkpoint"
 _DRAFT = f"{MANIFEST}.part"
-_OURS = re.compile(r"(mesh|block)_\d+_\d+\.(h5|bp)|manifest\.json(\.part)?")
+_OURS = re.compile(r"(mesh|block)_\d+_\d+\.(h5|bp)|shape\.npz|manifest\.json(\.part)?")
 _PIECE = 2**20
 
 

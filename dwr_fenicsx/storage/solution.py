@@ -12,13 +12,15 @@ from dwr_fenicsx.geometry.lagrange import mixed_basis
 from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.grid.fields import spread
 from dwr_fenicsx.grid.legendre import modes_at
+from dwr_fenicsx.grid.mesh import Part
 from dwr_fenicsx.grid.slab import slab_at
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.problem.fields import Unknown
 from dwr_fenicsx.storage.kinds import column_ranges
 from dwr_fenicsx.storage.library import require_library
 from dwr_fenicsx.storage.manifest import DamagedError, Manifest, read_manifest
-from dwr_fenicsx.storage.rows import take
+from dwr_fenicsx.storage.rows import own_range, take
+from dwr_fenicsx.storage.shape import read_shape
 from dwr_fenicsx.storage.shelf import Shelf
 
 
@@ -48,7 +50,7 @@ def _same(stored: dict[str, Any], loop: Loop) -> bool:
 
 def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> Any:
     require_library(shelf.path)
-    from dwr_fenicsx.storage.files import VALUES, Files
+    from dwr_fenicsx.storage.files import ROOTS, VALUES, Files
 
     slab = slab_at(manifest.slabs, t)
     number = manifest.slabs.index(slab)
@@ -58,11 +60,13 @@ def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> Any:
         for position, (owner, name, _) in enumerate(block.arrays)
         if (owner, name) == (number, "primal")
     )
-    shelf.verify(comm, manifest, [slab.mesh, block.file])
+    shelf.verify(comm, manifest, filter(None, [slab.mesh, block.file, manifest.shape]))
     files = Files(shelf.path, comm, manifest.backend)
     points, cells = files.read_mesh(slab.mesh)
-    if manifest.sphere:
-        points = SphereMap(**manifest.sphere).place(points)
+    rows = np.arange(*own_range(comm, len(cells))[0])
+    roots = take(comm, files.read_table(slab.mesh, ROOTS, 1)[:, 0].astype(np.int64), rows)
+    sphere = SphereMap(**manifest.sphere) if manifest.sphere else None
+    true_shape = read_shape(shelf.path / manifest.shape) if manifest.shape else sphere
     modes = files.read_table(block.file, VALUES, ranges[-1].stop)[:, ranges[position]]
     values = modes @ np.ravel(modes_at(modes.shape[1], [(t - slab.start) / slab.length]))
     degrees, unknowns = tuple(block.degrees), list[Unknown]()
@@ -71,5 +75,7 @@ def _read(shelf: Shelf, manifest: Manifest, t: float, comm: MPI.Comm) -> Any:
         unknowns.append(
             Unknown(name, unknowns[-1].components.stop if unknowns else 0, tuple(shape))
         )
-    found = spread(comm, points, cells, take(comm, values, dofmap), degrees, unknowns)
+    found = spread(
+        comm, Part(points, cells, roots), take(comm, values, dofmap), degrees, unknowns, true_shape
+    )
     return found if manifest.fields else found["primal"]

@@ -52,7 +52,7 @@ def _chain(node: Node, inner: list[Node]) -> Node:
     if node.op in _SLOPES:
         return _SLOPES[node.op](node.args[0], node) * inner[0]
     if isinstance(node.op, Curve):
-        return node.op.slope(node.args[0]) * inner[0]
+        return total(a * b for a, b in zip(node.op.slopes(*node.args), inner, strict=True))
     if node.op == RATE:
         return Node(RATE, (inner[0],))
     if node.op == "where":

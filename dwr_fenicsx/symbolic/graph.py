@@ -24,10 +24,20 @@ def _erf(argument: Any) -> Any:
 
 
 class Curve(str):
-    """An operation on one argument that is given by data. As text, it tells those data apart."""
+    """An operation that is given by data. As text, it tells those data apart.
+
+    One of several arguments replaces ``slopes`` and ``enclosure``.
+    """
 
     def __call__(self, argument: Any) -> Any:
         raise NotImplementedError
+
+    def slopes(self, *arguments: "Node") -> list["Node"]:
+        return [self.slope(*arguments)]
+
+    def enclosure(self, *arguments: Any) -> tuple[Any, Any]:
+        """Bounds of its values, where an argument may be a (lower, upper) tuple."""
+        return self.bounds(*arguments[0])
 
     def slope(self, argument: "Node") -> "Node":
         raise NotImplementedError

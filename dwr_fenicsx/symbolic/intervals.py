@@ -120,9 +120,7 @@ def _lifted(op: str) -> Callable[..., Any]:
 
 class _Operations(dict[str, Callable[..., Any]]):
     def __missing__(self, curve: Curve) -> Callable[..., Any]:
-        return lambda argument: (
-            curve.bounds(*argument) if type(argument) is tuple else curve(argument)
-        )
+        return lambda *args: (curve.enclosure if tuple in map(type, args) else curve)(*args)
 
 
 _OPERATIONS = _Operations({op: _lifted(op) for op in OPERATIONS})

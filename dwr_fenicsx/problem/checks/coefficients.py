@@ -64,7 +64,7 @@ def check_data(graphs: Graphs) -> None:
             [(), (len(own),)][: 1 + (len(own) > 1)],
         )
         # On a facet that it shares, an entry's formula need not hold beyond its piece.
-        facets, cells = np.flatnonzero(part.whole), problem.domain.exterior[0][part.touched]
+        facets, cells = np.flatnonzero(part.whole), problem.domain.sides[0][part.touched]
         if boundary.value is not None:
             key = f"boundary[{index}].value"
             nodes = graphs.components(

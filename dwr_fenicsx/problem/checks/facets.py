@@ -1,7 +1,8 @@
 """Checks that each boundary entry, and a goal's boundary, has facets to hold on."""
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.problem.boundaries import match_boundaries
+from dwr_fenicsx.geometry.simplices import number_rows
+from dwr_fenicsx.problem.boundaries import match_boundaries, named_part
 from dwr_fenicsx.problem.checks.graphs import Graphs, unknown_group
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.goal import Goal
@@ -15,7 +16,9 @@ def check_boundaries(graphs: Graphs) -> None:
     for index, boundary in enumerate(problem.boundaries):
         key = f"boundary[{index}]"
         if boundary.group is not None:
-            graphs.notes += _check_group(domain, f"{key}.group", boundary.group)
+            _check_group(domain, f"{key}.group", boundary.group)
+            if boundary.type != "dirichlet":
+                graphs.notes += _check_outside(domain, f"{key}.group", boundary.group)
         if (where := boundary.where) is not None:
             condition = graphs.scalar(f"{key}.where", lambda x, t, where=where: where(x))  # type: ignore[misc]
             if where(symbols(domain.dimension).x) is False:
@@ -35,38 +38,67 @@ def check_boundaries(graphs: Graphs) -> None:
 def _why(domain: Domain, reaches: bool) -> str:
     if reaches:
         return "earlier entries take all of its facets, and the first match wins"
-    low, high = shown_point(domain.points.min(axis=0)), shown_point(domain.points.max(axis=0))
+    low, high = map(shown_point, domain.bounds)
     hint = 'select a side with == and no margin, as in "x == 0"'
     return f"it holds nowhere on the boundary of the mesh, which spans {low} to {high}; {hint}"
 
 
-def _check_group(domain: Domain, key: str, group: str) -> list[str]:
+def _check_group(domain: Domain, key: str, group: str) -> None:
     if group not in domain.facet_groups:
         cause = unknown_group("facet", group, domain.facet_groups)
         if group in domain.cell_groups:
             cause += f", and {shown(group)} is a cell group"
         raise InputError(key, cause)
-    outside = int(domain.exterior_in(group).sum())
-    if not outside:
-        raise InputError(key, f"the group {shown(group)} lies inside the mesh, not on its boundary")
-    if outside < len(domain.facet_groups[group]):
+    if not domain.sides_in(group).any():
+        raise InputError(key, f"the group {shown(group)} holds no facet of the mesh's cells")
+
+
+def _check_outside(domain: Domain, key: str, group: str) -> list[str]:
+    inside = domain.is_interior[domain.sides_in(group)]
+    if inside.all():
+        cause = f"the group {shown(group)} lies inside the mesh, where only a value can be given"
+        raise InputError(key, f'{cause}: use type = "dirichlet"')
+    if inside.any():
         return [f"Some facets of the group {shown(group)} lie inside the mesh; {key} ignores them."]
     return []
 
 
 def check_goal_boundary(graphs: Graphs, goal: Goal) -> None:
-    problem, name = graphs.problem, goal.boundary
+    problem, domain, name = graphs.problem, graphs.domain, goal.boundary
     names = [boundary.name for boundary in problem.boundaries if boundary.name is not None]
-    if name is None or name in names:
+    if name is None:
         return
-    if name not in problem.domain.facet_groups:
-        known = listing(dict.fromkeys([*names, *problem.domain.facet_groups]))
+    if name not in names and name not in domain.facet_groups:
+        known = listing(dict.fromkeys([*names, *domain.facet_groups]))
         cause = f"no boundary or facet group is named {shown(name)}; the names are: {known}"
         raise InputError("goal.boundary", cause + ("" if names else "; give a [[boundary]] a name"))
-    graphs.notes += _check_group(problem.domain, "goal.boundary", name)
-    if goal.type == "flux" and problem.transports and not goal.convective:
+    if name not in names:
+        _check_group(domain, "goal.boundary", name)
+    if goal.leaving is not None:
+        _check_leaving(graphs, name, goal.leaving)
+    elif goal.type == "flux" and name not in names:
         entries = match_boundaries(problem, problem.components_of(goal)[0])
-        if entries.insulated[entries.named(name).touched].all():
+        own = entries.named(name).touched
+        if (domain.is_interior & ~entries.of_type("dirichlet").whole)[own].all():
+            cause = f"{shown(name)} lies inside the mesh, and what enters it also leaves it"
+            graphs.notes.append(f"The group {cause}; goal.from names the side to count from.")
+        elif problem.transports and not goal.convective and entries.insulated[own].all():
             graphs.notes.append(
                 f"The boundary {shown(name)} is insulated, so the flux through it is zero."
             )
+
+
+def _check_leaving(graphs: Graphs, name: str, group: str) -> None:
+    domain = graphs.domain
+    if group not in domain.cell_groups:
+        raise InputError("goal.from", unknown_group("cell", group, domain.cell_groups))
+    own = named_part(graphs.problem, name).touched
+    if not domain.is_interior[own].all():
+        cause = f"is for facets inside the mesh, and {shown(name)} has some on the boundary"
+        raise InputError("goal.from", cause)
+    facets = domain.side_points[own & domain.sides_of(group)]
+    if not len(facets):
+        raise InputError("goal.from", f"the cell group {shown(group)} does not touch {shown(name)}")
+    if number_rows(facets).max() + 1 < len(facets):
+        cause = f"the cell group {shown(group)} lies on both sides of {shown(name)}"
+        raise InputError("goal.from", cause)

@@ -45,7 +45,7 @@ def check_goal_place(graphs: Graphs, goal: Goal) -> None:
 def extent(domain: Domain) -> str:
     if domain.sphere:
         return f"the ball of radius {domain.sphere.radius:g} at {shown_point(domain.sphere.center)}"
-    low, high = shown_point(domain.points.min(axis=0)), shown_point(domain.points.max(axis=0))
+    low, high = map(shown_point, domain.bounds)
     return f"the mesh, which spans {low} to {high}"
 
 
@@ -64,7 +64,7 @@ def _check_point(domain: Domain, given: Sequence[float]) -> None:
 
 def cells_holding(domain: Domain, point: np.ndarray) -> np.ndarray:
     """Those that a point lies in, to the precision of a mesh file."""
-    point = domain.sphere.pull_back(point) if domain.sphere else point
+    point = domain.pull_back(point)
     reach = RELATIVE_TOLERANCE * domain.size + 8 * np.spacing(np.abs(domain.points).max())
     corners = domain.points[domain.cells]
     near = np.flatnonzero(

@@ -28,7 +28,7 @@ GOAL_KEYS = {
     "integral": ("region", "integrand", "boundary"),
     "mean": ("region", "integrand", "boundary"),
     "point": ("point", "integrand"),
-    "flux": ("boundary", "convective"),
+    "flux": ("boundary", "convective", "leaving"),
     "max": ("region", "integrand", "boundary", "point"),
     "min": ("region", "integrand", "boundary", "point"),
     "crossing": ("region", "integrand", "boundary", "point", "level"),
@@ -154,7 +154,7 @@ def _check_goal(goal: Goal, has_exact: bool) -> None:
         given = value is not None if field.default is None else value != field.default
         if users and given and goal.type not in users:
             cause = f'has no meaning for type "{goal.type}"; it is for {", ".join(users)}'
-            raise InputError(f"goal.{field.name}", cause)
+            raise InputError(f"goal.{'from' if field.name == 'leaving' else field.name}", cause)
     if (needed := _REQUIRED.get(goal.type)) and getattr(goal, needed) is None:
         raise InputError(f"goal.{needed}", f"a {goal.type} goal needs this key")
     if goal.point is not None and (goal.region is not None or goal.boundary is not None):

@@ -41,8 +41,8 @@ def sample(
 ) -> Iterator[Samples]:
     """On all cells or on some boundary facets: near each vertex, and about ``density`` in all."""
     domain = problem.domain
-    simplices = domain.cells if facets is None else domain.exterior_points[facets]
-    cells = np.arange(len(simplices)) if facets is None else domain.exterior[0][facets]
+    simplices = domain.cells if facets is None else domain.side_points[facets]
+    cells = np.arange(len(simplices)) if facets is None else domain.sides[0][facets]
     start, end = problem.interval
     shares = np.array([INSET, 1 - INSET, *(np.arange(1, _TIMES - 1) * STRIDES[3] % 1)])
     timed = any(node.varies_in_time for node in nodes)
@@ -52,7 +52,8 @@ def sample(
     needed = frozenset[str]().union(*(node.variables for node in nodes))
     for first in range(0, len(simplices), step):
         corners = domain.points[simplices[first : first + step]]
-        points = domain.place(corners[:, :1] + weights @ (corners - corners[:, :1]))
+        points = corners[:, :1] + weights @ (corners - corners[:, :1])
+        points = domain.place(points, cells[first : first + step])
         known = {
             name: values[cells[first : first + step], None]
             for name, values in domain.cell_variables.items()

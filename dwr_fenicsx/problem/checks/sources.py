@@ -94,8 +94,9 @@ def _is_seen(graphs: Graphs, goal: Goal, point: np.ndarray, t: float) -> bool:
     cells = cells_holding(domain, point)
     if goal.boundary is not None:
         corners = domain.points[
-            domain.exterior_points[named_part(graphs.problem, goal.boundary).touched]
+            domain.side_points[named_part(graphs.problem, goal.boundary).touched]
         ]
+        point = domain.pull_back(point)
         reach = RELATIVE_TOLERANCE * domain.size
         return bool(
             ((corners.min(axis=1) - reach <= point) & (point <= corners.max(axis=1) + reach))

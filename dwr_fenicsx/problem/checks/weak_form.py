@@ -78,7 +78,7 @@ def _check_level(problem: Problem, residual: Residual, own: Component, name: str
 
     domain, u = problem.domain, Jet(UNKNOWN, own.terms.component).name
     held = np.zeros(len(domain.cells), dtype=bool)
-    held[domain.exterior[0][own.dirichlet_part.touched]] = True
+    held[domain.sides[0][own.dirichlet_part.touched]] = True
     in_flux = any(u in node.variables for node in own.terms.flux)
     # A drift beside a velocity may fix it as well.
     if held.all() or (in_flux and set(own.terms.velocity) != {ZERO}):
@@ -99,7 +99,7 @@ def _check_level(problem: Problem, residual: Residual, own: Component, name: str
         )
         held |= rule.moments(_times(problem), [basis(domain.dimension, 0)])[0].any(axis=(0, 2))
     if (robin := acting(own.terms.outflow)) is not ZERO:
-        held[domain.exterior[0][_acts_on_facets(problem, residual, own, robin)]] = True
+        held[domain.sides[0][_acts_on_facets(problem, residual, own, robin)]] = True
     cause = (
         f"no Dirichlet boundary, Robin boundary or reaction, so {name} is fixed only up to a "
         "constant"
@@ -135,4 +135,4 @@ def _acts_on_facets(
     )
     rule = Quadrature(patches, [robin], 4)
     (found,) = rule.moments(_times(problem), [basis(problem.domain.dimension, 0)])
-    return found.any(axis=(0, 2))
+    return found.any(axis=(0, 2)) & ~problem.domain.is_interior
