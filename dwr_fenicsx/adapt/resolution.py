@@ -27,6 +27,8 @@ RESOLVED = 0.05
 """The largest gap of a grid that resolves the solution. Measured: see docs/method.md."""
 _ROUNDING = 1e-7
 """A range below this share of the solution's size is taken for noise."""
+_TINY = 1e-150
+"""Its square is still a number."""
 _NOISE = 1e-13
 """So is a field below this share of the largest."""
 
@@ -135,12 +137,12 @@ def _of_field(field: int, table: np.ndarray, lengths: np.ndarray) -> Resolution:
     highest, lowest = np.maximum.accumulate(highest), -np.maximum.accumulate(minus_lowest)
     ranges = highest - lowest + _ROUNDING * np.maximum(np.abs(highest), np.abs(lowest))
     scale = lengths @ (weight * ranges)
-    if not scale > 0:
+    if not scale > _TINY:
         return Resolution(0.0, np.zeros(len(lengths)), np.zeros(len(lengths)))
     apart = lengths @ np.sqrt(gap * weight) / scale
     lost = loss / (weight.max() * ranges[-1] ** 2)
     # To first order, what each slab's squared errors add to the square of ``apart``.
-    weights = np.divide(lengths / scale, ranges, out=np.zeros(len(lengths)), where=ranges > 0)
+    weights = np.divide(lengths / scale, ranges, out=np.zeros(len(lengths)), where=ranges > _TINY)
     whole = weights @ (roughness + top)
     weights *= apart**2 / whole if whole else 0.0
     squared = apart**2 + lost.sum() or 1.0

@@ -50,7 +50,9 @@ class Quadrature:
         self._points, self._weights = gauss_rule(patches.corners.shape[1] - 1, degree)
         self._spans = self._points[:, 1:].T.copy()
         self._table = partial(gauss_table, patches.corners.shape[1] - 1, order=degree)
-        self._found = features((*integrands, region or ONE), True)
+        self._found = features((*integrands, region or ONE), True).within(
+            {*patches.variables, *SPACE, "t"}
+        )
         self._watched = [*self._found.arguments, *self._found.levels, region or ONE]
         self._needed = {n.value for n in ordered((*integrands, *self._watched)) if not n.args}
         self._kept: list[Batch] | None = None

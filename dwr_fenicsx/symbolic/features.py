@@ -26,6 +26,11 @@ class Features:
     def arguments(self) -> list[Node]:
         return [node.args[0] for node in self.steep]
 
+    def within(self, names: set[str]) -> "Features":
+        """Those of these variables alone. Others hold a discrete function, which has no bounds."""
+        kinds = self.levels, self.jumps, self.steep
+        return Features(*(tuple(node for node in own if node.variables <= names) for own in kinds))
+
 
 @lru_cache(maxsize=128)
 def features(roots: tuple[Node, ...], in_space: bool) -> Features:

@@ -171,7 +171,7 @@ REFUSED = {
     "Nitsche": (lambda s: dot(grad(s.v), s.n) * s.u * s.ds, "not supported under s.ds"),
     "interior facets": (lambda s: ufl.jump(s.u) * ufl.jump(s.v) * ufl.dS, "s.dx and s.ds"),
     "a normal inside": (lambda s: s.n[0] * s.v * s.dx, "s.n exists only under s.ds"),
-    "a density in t": (lambda s: s.t * s.du_dt * s.v * s.dx, "must not depend on t|stationary"),
+    "a density in t": (lambda s: s.t * s.du_dt * s.v * s.dx, "must not depend on t"),
     "an unknown group": (lambda s: s.v * s.dx("clay"), "no cell group 'clay'"),
     "an unknown boundary": (lambda s: s.v * s.ds("top"), "no boundary named 'top'"),
     "negative diffusion": (lambda s: -2 * conduction(s) * s.dx, "diffusion: must be positive"),
@@ -183,6 +183,8 @@ REFUSED = {
 @pytest.mark.parametrize("name", REFUSED)
 def test_an_unsupported_term_is_refused_with_its_cause(name, time):
     term, cause = REFUSED[name]
+    if name == "a density in t":  # a stationary problem drops the whole term
+        time = dwr.Time(slabs=1)
     problem = dwr.Problem(
         domain=unit_box(2, 2),
         equation=dwr.Equation(lambda s: (s.du_dt * s.v + conduction(s)) * s.dx + term(s)),
