@@ -22,7 +22,7 @@ _SKEW = np.eye(3) + 1e-4 * np.array([[0, 0.11, 0.047], [0, 1.0, 0.073], [0, 0, 2
 
 
 def create_mesh(
-    comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, ghosts: bool = False
+    comm: MPI.Comm, points: np.ndarray, cells: np.ndarray, ghosts: bool = False, element: Any = None
 ) -> dolfinx.mesh.Mesh:
     """A mesh whose cells stay on the ranks that pass them in. Collective.
 
@@ -31,8 +31,9 @@ def create_mesh(
         points: This rank's points, one per row.
         cells: This rank's cells, in the numbers of all ranks' points.
         ghosts: Whether a rank also holds its cells' neighbours across facets.
+        element: Of the geometry, if the cells are curved.
     """
-    domain = ufl.Mesh(abstract_mesh(points.shape[1]).ufl_coordinate_element())
+    domain = ufl.Mesh(element or abstract_mesh(points.shape[1]).ufl_coordinate_element())
     if comm.size == 1:
         return dolfinx.mesh.create_mesh(comm, cells, domain, points)
     return partitioned_mesh(comm, cells, domain, points, _staying, ghosts)

@@ -8,10 +8,9 @@ from mpi4py import MPI
 import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.geometry.bisection import create_mesh, staying
+from dwr_fenicsx.geometry.bisection import create_mesh
 from dwr_fenicsx.geometry.curved_map import CurvedMap
 from dwr_fenicsx.geometry.lagrange import mixed_basis
 from dwr_fenicsx.geometry.sphere import SphereMap
@@ -105,10 +104,7 @@ def _curved(
     space, dimension = Space(mesh, (degree,), mesh.comm), mesh.topology.dim
     nodes = shape.place(space.nodes(), roots[space.homes[0]])
     element = basix.ufl.blocked_element(space.basis.element, (dimension,))
-    partitioner = staying(ghosts=False) if mesh.comm.size > 1 else None
-    return dolfinx.mesh.create_mesh(
-        mesh.comm, space.global_dofmap(), ufl.Mesh(element), nodes, partitioner
-    )
+    return create_mesh(mesh.comm, nodes, space.global_dofmap(), element=element)
 
 
 def _on_cells(
