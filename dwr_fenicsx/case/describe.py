@@ -56,8 +56,12 @@ def _mesh(case: Case) -> Iterator[str]:
     size = f"{len(domain.cells):,} {_CELLS[domain.dimension]}, {len(domain.points):,} points"
     refined = f", after {_count(table['refinements'], 'refinement')}" * bool(table["refinements"])
     yield f"{table.get('file') or table['shape']}, {domain.dimension}D: {size}{refined}"
-    low, high = domain.points.min(axis=0), domain.points.max(axis=0)
-    yield f"from {shown_point(low)} to {shown_point(high)}"
+    low, high = domain.bounds
+    extent = " x ".join(f"{length:.6g}" for length in high - low)
+    scaled = f", after scaling by {table['scale']:g}" if "scale" in table else ""
+    yield f"from {shown_point(low)} to {shown_point(high)}: size {extent}{scaled}"
+    if "unit" in table:
+        yield f"the file declares its unit as {table['unit']}; only mesh.scale changes its numbers"
     if domain.symmetry:
         yield f"{domain.symmetry} symmetry: x is the radius"
     for noun, groups in (("cell", domain.cell_groups), ("facet", domain.facet_groups)):

@@ -44,6 +44,10 @@ KEYS = {
     "mesh": [
         "shape",
         "file",
+        "facets",
+        "scale",
+        "join",
+        "size",
         "lower",
         "upper",
         "cells",

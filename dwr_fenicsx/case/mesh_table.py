@@ -10,7 +10,7 @@ import numpy as np
 
 from dwr_fenicsx.case.grid_lines import jumps, off_lines, with_lines_at
 from dwr_fenicsx.case.shapes import box, lshape
-from dwr_fenicsx.case.table import Table, label, list_of
+from dwr_fenicsx.case.table import Table, flag, label, list_of
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.checks.records import SYMMETRIES
 from dwr_fenicsx.problem.domain import Domain
@@ -24,7 +24,7 @@ _KEYS = {
     "box": ("lower", "upper", "cells", "dimension"),
     "lshape": ("dimension",),
     "ball": ("center", "radius", "dimension"),
-    "file": ("file",),
+    "file": ("file", "facets", "scale", "join", "size"),
 }
 
 
@@ -32,7 +32,7 @@ _KEYS = {
 class MeshPlan:
     """A mesh before its refinements: ``coarse`` itself, or the ``lines`` of a box or L-shape.
 
-    ``cell_names`` and ``facet_names`` give the name of each group that also has a number.
+    ``cell_names`` and ``facet_names`` give a group's name from its number or another spelling.
     """
 
     shape: str
@@ -109,15 +109,33 @@ def read_mesh_table(table: Table, folder: Path) -> MeshPlan:
         _check_resolved("mesh.radius", radius, max(map(abs, center)))
         plan.coarse = Domain.ball(center, radius)
     else:
-        from dwr_fenicsx.case.mesh_files.read import read_mesh_file
-
-        name = table.get("file", label)
-        mesh = read_mesh_file(folder, name, MAX_CELLS)
-        plan.coarse, plan.notes = mesh.domain, mesh.notes
-        plan.cell_names, plan.facet_names = mesh.cell_names, mesh.facet_names
-        table.understood["sha256"] = mesh.sha256
+        _read_file(table, folder, plan)
     plan.check_size()
     return plan
+
+
+def _read_file(table: Table, folder: Path, plan: MeshPlan) -> None:
+    from dwr_fenicsx.case.mesh_files.read import read_mesh_file
+
+    mesh = read_mesh_file(
+        folder,
+        table.get("file", label),
+        MAX_CELLS,
+        scale=table.get("scale", table.number) if "scale" in table else 1.0,
+        facets=table.get("facets", label),
+        join=table.get("join", flag),
+        size=table.get("size", table.number),
+    )
+    plan.coarse, plan.notes = mesh.domain, mesh.notes
+    plan.cell_names, plan.facet_names = mesh.cell_names, mesh.facet_names
+    table.understood["sha256"] = mesh.sha256
+    if mesh.unit:
+        table.understood["unit"] = mesh.unit
+    if mesh.axisymmetric and not plan.symmetry:
+        plan.notes.append(
+            "The mesh file's elements are axisymmetric, but the problem is taken as plane. For "
+            'the body of revolution, set mesh.symmetry = "axial".'
+        )
 
 
 def _dimension(table: Table, lowest: int) -> int:

@@ -105,7 +105,7 @@ def test_unused_points_and_second_order_and_reversed_cells(msh):
     mesh = msh(points, [(TRIANGLE6, 0, [1, 2, 3, 5, 6, 7]), (TRIANGLE, 0, [1, 4, 3])])
     assert (mesh.domain.points.shape, mesh.domain.cell_groups) == ((4, 2), {})
     assert size(mesh.domain, mesh.domain.cells) == pytest.approx(1)
-    assert "straight" in mesh.notes[0]
+    assert (mesh.domain.curved.cells.tolist(), mesh.notes) == ([0], [])
 
 
 def test_a_rod(msh):

@@ -1,1 +1,1 @@
-"""From Gmsh and XDMF files to a mesh of simplices with named groups."""
+"""From mesh and CAD files to a mesh of simplices with named groups."""

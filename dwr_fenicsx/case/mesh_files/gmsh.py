@@ -1,23 +1,33 @@
-"""Gmsh files: 2.2 and 4.1, text and binary.
+"""Gmsh files: 2.2, 4.0 and 4.1, text and binary, also partitioned or with parametric nodes.
 
-meshio reads the nodes and elements of 4.1. It keeps only an entity's first group and fails where
-some entities have none, so the groups are read here. So are the elements of 2.2, which it takes
-one at a time.
+meshio gives the element types. Its readers keep only an entity's first group, fail where some
+entities have none, and know neither partitions, parametric nodes nor incomplete prisms and
+pyramids. In 2.2 they also allocate an array as long as the highest node number, and take the
+elements one at a time.
 """
 
 import re
-import tempfile
-import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+import struct
+from collections.abc import Iterator
 
 import numpy as np
+from meshio.gmsh import gmsh_to_meshio_type
 
-from dwr_fenicsx.case.mesh_files.elements import NO_GROUP, Block, Elements, kind_of
+from dwr_fenicsx.case.mesh_files.elements import (
+    Block,
+    Elements,
+    Groups,
+    Key,
+    Labels,
+    kind_of,
+    tagged,
+)
+from dwr_fenicsx.case.mesh_files.words import numbers, whole
 from dwr_fenicsx.case.text import decode
 from dwr_fenicsx.errors import InputError
 
-Take = Callable[[str, int], np.ndarray]
+_PYRAMIDS = {118 + i: f"pyramid{n}" for i, n in enumerate((30, 55, 91, 140, 204, 285, 385))}
+_TYPES = gmsh_to_meshio_type | _PYRAMIDS
 
 
 def read_gmsh(data: bytes) -> Elements:
@@ -27,25 +37,42 @@ def read_gmsh(data: bytes) -> Elements:
         data = decode(data).encode()
         header = re.search(rb"\$MeshFormat\s+([\d.]+)\s+0\s+(\d)", data)
     if not header:
-        raise InputError(None, "this is no Gmsh mesh: it has no $MeshFormat section")
+        raise InputError(None, f"this is no Gmsh mesh: {_what_else(data)}")
     sections = dict(_sections(data))
-    for name in ("Nodes", "Elements"):
+    for name in ("ParametricNodes" if "ParametricNodes" in sections else "Nodes", "Elements"):
         if name not in sections:
             raise InputError(
                 None, f"there is no ${name} section: the file is cut short, or unmeshed"
             )
-    if "PartitionedEntities" in sections:
-        raise InputError(None, "the mesh is partitioned; save it whole, and it is distributed here")
     version, size = header[1].decode(), f"u{header.groups()[-1].decode()}"
     if version.split(".")[0] == "2":
         points, blocks = _version_2(sections, binary)
-    elif version == "4.1":
-        points, blocks = _version_4(sections, binary, size)
+    elif version in ("4", "4.0", "4.1"):
+        points, blocks = _version_4(sections, size if binary else None, version != "4.1")
     else:
         raise InputError(None, f"Gmsh format {version} is not supported; save it as 4.1 or 2.2")
     listed = sections.get("PhysicalNames", b"")
     rows = re.findall(r'(\d)[ \t]+(\d+)[ \t]+"(.+)"', decode(listed))
-    return Elements(points, blocks, {(int(d), int(tag)): name for d, tag, name in rows})
+    names: dict[tuple[int, Key], str] = {(int(d), int(tag)): name for d, tag, name in rows}
+    return Elements(points, blocks, names)
+
+
+def _what_else(data: bytes) -> str:
+    """Other programs call their files .msh too."""
+    if data.lstrip().startswith(b"$NOD"):
+        return "it has Gmsh's first format; convert it with `gmsh FILE -save -o new.msh`"
+    if data.lstrip().startswith(b"("):
+        return "it looks like one for Fluent; export the mesh as Abaqus .inp or Nastran .bdf"
+    if re.match(rb"\s*\d+ +\d+ +\d+ *\n", data):
+        return 'it looks like FreeFem\'s; save it there with savemesh(Th, "name.mesh")'
+    return "it has no $MeshFormat section"
+
+
+def _type_name(number: int) -> str:
+    if number not in _TYPES:
+        cure = "above the second order, save complete elements (Mesh.SecondOrderIncomplete = 0)"
+        raise InputError(None, f"elements of type {number} cannot be read; {cure}")
+    return str(_TYPES[number])
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -59,93 +86,166 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
         position = end + len("$End" + name)
 
 
-def _numbers(text: bytes, kind: type) -> np.ndarray:
-    with warnings.catch_warnings(action="error"):  # older numpy only warns of other words
-        return np.fromstring(text, dtype=kind, sep=" ")
+class _Section:
+    """Reads a section's numbers in turn. ``size`` is the type of counts, or None in text."""
+
+    def __init__(self, data: bytes, size: str | None) -> None:
+        self._data, self._size, self._position = data, size, 0
+        self._numbers = None if size else numbers(data)
+
+    def take(self, kind: str, count: int) -> np.ndarray:
+        """The next numbers of the type "i4", "f8" or "size"."""
+        if self._numbers is None:
+            stored = self._size if kind == "size" else kind
+            values = np.frombuffer(self._data, stored, self._fits(count), self._position)
+            self._position += values.nbytes
+        else:
+            values = self._numbers[self._position :][: self._fits(count)].reshape(count)
+            self._position += count
+        return values if kind == "f8" else whole(values)
+
+    def one(self, kind: str) -> int:
+        return int(self.take(kind, 1)[0])
+
+    def counted(self) -> list[int]:
+        return list(map(int, self.take("i4", self.one("size"))))
+
+    def labelled_rows(self, count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of a label and ``width`` reals."""
+        if self._numbers is not None:
+            table = self.take("f8", count * (1 + width)).reshape(count, 1 + width)
+            return whole(table[:, 0]), table[:, 1:]
+        record = np.dtype([("label", "i4"), ("reals", "f8", (width,))])
+        rows = np.frombuffer(self._data, record, self._fits(count), self._position)
+        self._position += rows.nbytes
+        return whole(rows["label"]), rows["reals"]
+
+    def finish(self) -> None:
+        if self._numbers is None:
+            is_done = not self._data[self._position :].strip()
+        else:
+            is_done = self._position == len(self._numbers)
+        if not is_done:
+            raise ValueError("a section holds more than it announces")
+
+    def _fits(self, count: int) -> int:
+        if not 0 <= count <= len(self._data):
+            raise ValueError(f"a section announces {count} numbers")
+        return count
 
 
-def _taker(section: bytes, binary: bool) -> Take:
-    """Reads the next so many numbers of a type."""
-    numbers, position = None if binary else _numbers(section, float), 0
+class _Entities:
+    """The groups of each entity, and its partitions if it has any, by dimension and number."""
 
-    def take(kind: str, count: int) -> np.ndarray:
-        nonlocal position
-        if numbers is None:
-            values = np.frombuffer(section, kind, int(count), position)
-            position += values.nbytes
-            return values
-        position += int(count)
-        return numbers[position - int(count) : position].reshape(int(count))
+    def __init__(self, sections: dict[str, bytes], size: str | None, old: bool) -> None:
+        self.groups: dict[tuple[int, int], list[int]] = {}
+        self._partitions: dict[tuple[int, int], list[int]] = {}
+        self._count = 0
+        if "Entities" in sections:
+            self._read(_Section(sections["Entities"], size), old, False)
+        if "PartitionedEntities" in sections:
+            section = _Section(sections["PartitionedEntities"], size)
+            self._count = section.one("i4" if old else "size")
+            section.take("i4", 2 * section.one("size"))  # ghosts
+            self._read(section, old, True)
 
-    return take
+    def _read(self, section: _Section, old: bool, partitioned: bool) -> None:
+        for dimension, count in enumerate(section.take("size", 4)):
+            for _ in range(count):
+                entity = parent = dimension, section.one("i4")
+                if partitioned:
+                    parent = section.one("i4"), section.one("i4")
+                    self._partitions[entity] = section.counted()
+                section.take("f8", 6 if dimension or old else 3)
+                # A sign on a group's number only tells the entity's orientation.
+                own = [abs(tag) for tag in section.counted()]
+                # A cut between partitions is in no group, whatever it inherits from its parent.
+                self.groups[entity] = self.groups.get(parent, own) if parent[0] == dimension else []
+                if dimension:
+                    section.counted()
 
-
-def _entity_groups(take: Take, size: str) -> dict[tuple[int, int], list[int]]:
-    groups = {}
-    for dimension, count in enumerate(take(size, 4)):
-        for _ in range(int(count)):
-            entity = int(take("i4", 1)[0])
-            take("f8", 6 if dimension else 3)
-            # A sign on a group's number only tells the entity's orientation.
-            groups[dimension, entity] = [abs(int(tag)) for tag in take("i4", take(size, 1)[0])]
-            if dimension:
-                take("i4", take(size, 1)[0])
-    return groups
+    def check_whole(self, meshed: list[tuple[int, int]]) -> None:
+        """Refuses a file in which the entities with cells all belong to one of its partitions."""
+        top = max(meshed, default=(0, 0))[0]
+        found = {p for own in meshed if own[0] == top for p in self._partitions.get(own, [])}
+        if len(found) == 1 < self._count:
+            cure = "save them all in one file (Mesh.PartitionSplitMeshFiles = 0)"
+            raise InputError(None, f"the file holds one of {self._count} partitions; {cure}")
 
 
 def _version_4(
-    sections: dict[str, bytes], binary: bool, size: str
+    sections: dict[str, bytes], size: str | None, old: bool
 ) -> tuple[np.ndarray, list[Block]]:
-    from meshio.gmsh.main import read_buffer
+    """``old`` means 4.0, which has shorter headings, and each node's label beside its place."""
+    entities = _Entities(sections, size, old)
 
-    entities = sections.get("Entities")
-    groups = _entity_groups(_taker(entities, binary), size) if entities else {}
-    with tempfile.TemporaryFile() as bare:
-        for name in ("MeshFormat", "Nodes", "Elements"):
-            bare.writelines([f"${name}\n".encode(), sections[name], f"$End{name}\n".encode()])
-        bare.seek(0)
-        try:
-            mesh = read_buffer(bare)
-        except KeyError as error:
-            cause = f"elements of type {error.args[0]} cannot be read; save a first-order mesh"
-            raise InputError(None, cause) from None
-    blocks = []
-    for cells, entity in zip(mesh.cells, mesh.cell_data.get("gmsh:geometrical", []), strict=True):
-        kind = kind_of(cells.type)[0]
-        tags = np.array(groups.get((kind.dimension, int(entity[0])), []), dtype=int)
-        blocks.append(Block(kind, cells.data, np.broadcast_to(tags, (len(entity), len(tags)))))
-    return mesh.points, blocks
+    def headings(section: _Section) -> Iterator[tuple[int, int, int, int]]:
+        """The dimension, entity, type and length of each block."""
+        for _ in range(section.take("size", 2 if old else 4)[0]):
+            first, second, third = map(int, section.take("i4", 3))
+            dimension, entity = (second, first) if old else (first, second)
+            yield dimension, entity, third, section.one("size")
+        section.finish()
+
+    section = _Section(sections["Nodes"], size)
+    labels, points = [np.zeros(0, dtype=np.int64)], [np.zeros((0, 3))]
+    for dimension, _, parametric, count in headings(section):
+        width = 3 + dimension * bool(parametric)
+        if old:
+            own, places = section.labelled_rows(count, width)
+        else:
+            own = section.take("size", count)
+            places = section.take("f8", count * width).reshape(count, width)
+        labels.append(own)
+        points.append(places[:, :3])
+
+    section, nodes = _Section(sections["Elements"], size), Labels(np.concatenate(labels))
+    blocks, meshed = [], []
+    for _, entity, number, count in headings(section):
+        kind, width = kind_of(_type_name(number))
+        rows = section.take("i4" if old else "size", count * (1 + width)).reshape(count, 1 + width)
+        meshed.append((kind.dimension, entity))
+        members: Groups = dict.fromkeys(entities.groups.get(meshed[-1], []), np.arange(count))
+        blocks.append(Block(kind, nodes.points(rows[:, 1:]), members, "gmsh"))
+    entities.check_whole(meshed)
+    return np.concatenate(points), blocks
 
 
 def _version_2(sections: dict[str, bytes], binary: bool) -> tuple[np.ndarray, list[Block]]:
-    count, body = sections["Nodes"].lstrip().split(b"\n", 1)
-    if binary:
-        records = np.frombuffer(body, [("number", "i4"), ("point", "f8", 3)], int(count))
-        numbers, points = records["number"], records["point"]
-    else:
-        table = _numbers(body, float).reshape(int(count), 4)
-        numbers, points = table[:, 0].astype(int), table[:, 1:]
-    order = np.argsort(numbers)
-    place = partial(np.searchsorted, numbers[order])
+    is_parametric = "ParametricNodes" in sections
+    count, body = sections["ParametricNodes" if is_parametric else "Nodes"].lstrip().split(b"\n", 1)
+    if is_parametric:
+        body = _without_parameters(body, binary, int(count))
+    section = _Section(body, "u8" if binary else None)
+    labels, points = section.labelled_rows(int(count), 3)
+    section.finish()
 
     count, body = sections["Elements"].lstrip().split(b"\n", 1)
-    words = np.frombuffer(body, "i4", len(body) // 4) if binary else _numbers(body, np.int64)
+    words = np.frombuffer(body, "i4", len(body) // 4) if binary else numbers(body, np.int64)
     runs: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
     for name, tags, nodes in _runs(words, binary):
         runs.setdefault(name, []).append((tags, nodes))
-    blocks = []
+    blocks, listed = [], Labels(labels)
     for name, found in runs.items():
         tags, nodes = map(np.concatenate, zip(*found, strict=True))
-        rows = order[np.minimum(place(nodes), len(order) - 1)]
-        rows = np.where(numbers[rows] == nodes, rows, -1)
-        blocks.append(
-            Block(kind_of(name)[0], rows, np.where(tags, np.abs(tags), NO_GROUP)[:, None])
-        )
+        blocks.append(Block(kind_of(name)[0], listed.points(nodes), tagged(abs(tags), 0), "gmsh"))
     if sum(len(block.nodes) for block in blocks) != int(count):
         raise InputError(
             None, f"$Elements does not hold the {int(count)} elements that it announces"
         )
     return points, blocks
+
+
+def _without_parameters(body: bytes, binary: bool, count: int) -> bytes:
+    """Parametric nodes as plain ones. Each adds a dimension, an entity and its place in that."""
+    if not binary:
+        return b"\n".join(b" ".join(line.split()[:4]) for line in body.splitlines())
+    records, position = [], 0
+    for _ in range(count):
+        records.append(body[position : position + 28])
+        dimension = struct.unpack_from("i", body, position + 28)[0]
+        position += 36 + 8 * (dimension if dimension in (1, 2) else 0)
+    return b"".join(records)
 
 
 def _runs(words: np.ndarray, binary: bool) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -154,11 +254,9 @@ def _runs(words: np.ndarray, binary: bool) -> Iterator[tuple[str, np.ndarray, np
     In text, a record is: number, type, tag count, tags, nodes. In binary it is: type, element
     count, tag count, and then for each element its number, tags and nodes.
     """
-    from meshio.gmsh import gmsh_to_meshio_type
-
     heading = slice(0 if binary else 1, 3)
     while len(words):
-        name = gmsh_to_meshio_type[int(words[heading][0])]
+        name = _type_name(int(words[heading][0]))
         tags, elements = int(words[2]), int(words[1]) if binary else 1
         width = binary + tags + kind_of(name)[1]
         length, records = 3 + elements * width, 1

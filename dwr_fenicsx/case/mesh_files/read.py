@@ -1,144 +1,136 @@
-"""From a mesh file to a Domain."""
+"""From a mesh or CAD file to a Domain."""
 
-import hashlib
-from dataclasses import dataclass
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from dwr_fenicsx.case.mesh_files.elements import NO_GROUP, Block, Elements, split
-from dwr_fenicsx.case.mesh_files.gmsh import read_gmsh
-from dwr_fenicsx.case.mesh_files.soundness import check_cells, flattened
-from dwr_fenicsx.case.mesh_files.xdmf import read_xdmf
+from dwr_fenicsx.case.mesh_files.assemble import MeshFile, assemble
+from dwr_fenicsx.case.mesh_files.elements import Elements
+from dwr_fenicsx.case.mesh_files.facet_file import with_facets
+from dwr_fenicsx.case.mesh_files.formats import CAD_SUFFIXES, reader_for
+from dwr_fenicsx.case.mesh_files.words import MAX_MESH_BYTES
+from dwr_fenicsx.case.mesh_table import MAX_CELLS
 from dwr_fenicsx.case.text import read_bytes
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.geometry.simplices import number_rows
 from dwr_fenicsx.problem.domain import Domain
-from dwr_fenicsx.problem.values import shown
-
-MAX_MESH_BYTES = 1_000_000_000
-MAX_GROUPS = 1000
+from dwr_fenicsx.problem.values import require_flag, require_positive, shown
 
 
-@dataclass(frozen=True)
-class MeshFile:
-    """A file's mesh. Groups go by their names; the two tables give the name for a number."""
+def read_mesh(
+    path: str | os.PathLike[str],
+    *,
+    scale: float = 1.0,
+    facets: str | os.PathLike[str] | None = None,
+    join: bool | None = None,
+    size: float | None = None,
+) -> Domain:
+    """Read a mesh file, or mesh a CAD file, as a case file's [mesh] table does.
 
-    domain: Domain
-    cell_names: dict[str, str]
-    facet_names: dict[str, str]
-    notes: list[str]
+    Args:
+        path: the file, whose ending tells its format.
+        scale: multiplies the coordinates: 1e-3 for a part drawn in millimetres.
+        facets: a second mesh file that holds the facet tags.
+        join: True merges the coincident points of parts that touch. False says that the gap
+            is meant.
+        size: for CAD, the size of the cells after scaling.
 
-    @property
-    def sha256(self) -> str:
-        """Of the points, cells and groups: line ends and text encoding do not change it."""
-        domain = self.domain
-        digest = hashlib.sha256((domain.points + 0.0).astype("<f8").tobytes())
-        for name, rows in [
-            ("", domain.cells),
-            *domain.cell_groups.items(),
-            *domain.facet_groups.items(),
-        ]:
-            digest.update(f"{name}{rows.shape}".encode() + rows.astype("<i8").tobytes())
-        return digest.hexdigest()
+    Returns:
+        The mesh. Its groups go by their names, or by their numbers as text where they have
+        none. What a case would give as notes comes as warnings, and bad input raises InputError.
+    """
+    second = None if facets is None else os.fspath(facets)
+    mesh = read_mesh_file(
+        Path(), os.fspath(path), MAX_CELLS, scale=scale, facets=second, join=join, size=size
+    )
+    for note in mesh.notes:
+        warnings.warn(note, stacklevel=2)
+    return mesh.domain
 
 
-def read_mesh_file(folder: Path, name: str, max_cells: int) -> MeshFile:
+def read_mesh_file(
+    folder: Path,
+    name: str,
+    max_cells: int,
+    *,
+    scale: float = 1.0,
+    facets: str | None = None,
+    join: bool | None = None,
+    size: float | None = None,
+) -> MeshFile:
+    """As ``read_mesh``, with the notes and the groups' other names. Paths start in ``folder``."""
+    require_positive("mesh.scale", scale)
+    if join is not None:
+        require_flag("mesh.join", join)
+    path = _located(folder, name)
+    if path.suffix.lower() in CAD_SUFFIXES:
+        if facets is not None:
+            raise InputError("mesh.facets", "has no meaning for a CAD file")
+        if size is not None:
+            require_positive("mesh.size", size)
+        with _blaming("mesh.file", path):
+            return _meshed(path, size, scale, max_cells, join)
+    if size is not None:
+        cure = "a mesh file has its cells already, and mesh.refinements makes them smaller"
+        raise InputError("mesh.size", f"is for CAD files; {cure}")
+
+    with _blaming("mesh.file", path):
+        elements = _elements(path)
+        if elements.blocks and not len(elements.points):
+            raise InputError(None, "it has no points; a file of tags alone belongs in mesh.facets")
+    if facets is not None:
+        second = _located(folder, facets)
+        with _blaming("mesh.facets", second), _as_damage():
+            elements = with_facets(elements, _elements(second))
+    with _blaming("mesh.file", path), np.errstate(all="ignore"):
+        return assemble(elements, scale, join, max_cells)
+
+
+def _meshed(
+    path: Path, size: float | None, scale: float, max_cells: int, join: bool | None
+) -> MeshFile:
+    from dwr_fenicsx.case.mesh_files.cad import read_cad
+
+    mesh = read_cad(path, size, scale, max_cells, join)
+    return MeshFile(mesh.domain, mesh.cell_names, mesh.facet_names, list(mesh.notes), mesh.unit)
+
+
+def _located(folder: Path, name: str) -> Path:
     path = folder / name
-    if "\\" in name and not path.exists():
-        path = folder / name.replace("\\", "/")
-    try:
-        return _assembled(_elements(path), max_cells)
-    except InputError as error:
-        raise InputError("mesh.file", f"{path}: {error.cause}") from None
+    return folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
 
 
 def _elements(path: Path) -> Elements:
-    suffix = path.suffix.lower()
-    if suffix not in (".msh", ".msh2", ".msh4", ".xdmf", ".xmf"):
-        raise InputError(None, "expected a Gmsh (.msh) or XDMF (.xdmf) file")
+    reader = reader_for(path)
     data = read_bytes(path, MAX_MESH_BYTES)
+    if data.startswith(b"version https://git-lfs"):
+        raise InputError(None, "this is a pointer of Git LFS; fetch the file with `git lfs pull`")
+    with _as_damage(), np.errstate(all="ignore"):
+        return reader(path, data)
+
+
+@contextmanager
+def _blaming(key: str, path: Path) -> Iterator[None]:
+    """The input errors inside name this file, and this key unless they know a better one."""
     try:
-        return read_gmsh(data) if suffix.startswith(".msh") else read_xdmf(path, data)
+        yield
+    except InputError as error:
+        raise InputError(error.key or key, f"{path}: {error.cause}") from None
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    """Parsers and libraries fail in many ways on a damaged file. Here they are one error."""
+    try:
+        yield
     except InputError:
         raise
     except ImportError as error:
         raise InputError(None, f"reading it needs the Python package {error.name}") from None
-    except FileNotFoundError as error:
-        raise InputError(None, f"a file that it refers to is missing ({error})") from None
-    except Exception as error:  # meshio fails in many ways on a damaged file
-        detail = shown(str(error) or type(error).__name__)
+    except Exception as error:
+        is_key = isinstance(error, KeyError)
+        detail = shown(f"no {error}" if is_key else str(error) or type(error).__name__)
         raise InputError(None, f"the file is damaged or cut short ({detail})") from None
-
-
-def _assembled(elements: Elements, max_cells: int) -> MeshFile:
-    blocks = [block for block in elements.blocks if len(block.nodes)]
-    dimension = max((block.kind.dimension for block in blocks), default=0)
-    if dimension == 0:
-        raise InputError(None, "the mesh has no cells")
-    solids = [block for block in blocks if block.kind.dimension == dimension]
-    sides = [block for block in blocks if block.kind.dimension == dimension - 1]
-    if any(b.nodes.min() < 0 or b.nodes.max() >= len(elements.points) for b in solids + sides):
-        raise InputError(None, "an element refers to a point that the file does not list")
-    count = sum(len(block.nodes) * block.kind.simplices for block in solids)
-    if count > 2 * max_cells:  # a cell may be listed once per group
-        raise InputError(None, f"the mesh has {count:,} cells; the limit is {max_cells:,}")
-
-    used = np.zeros(len(elements.points), dtype=bool)
-    for block in solids:
-        used[block.nodes[:, : block.kind.corners]] = True
-    renumbered = np.where(used, np.cumsum(used) - 1, -1)
-    points, notes = flattened(elements.points[used], dimension)
-    cells, members = _simplices(solids, renumbered, points, dimension + 1)
-    notes += check_cells(points, cells)
-    facets, facet_members = _simplices(sides, renumbered, points, dimension)
-    if any(block.nodes.shape[1] > block.kind.corners for block in solids):
-        notes.append("The mesh's higher-order cells are taken as straight, through their corners.")
-
-    cell_groups, cell_names = _named(members, elements, dimension)
-    facet_groups, facet_names = _named(facet_members, elements, dimension - 1)
-    facet_groups = {name: facets[rows] for name, rows in facet_groups.items()}
-    return MeshFile(
-        Domain(points, cells, cell_groups, facet_groups), cell_names, facet_names, notes
-    )
-
-
-def _simplices(
-    blocks: list[Block], renumbered: np.ndarray, points: np.ndarray, vertices: int
-) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """Each simplex once, with ascending vertices, and the simplices of each group."""
-    rows, members, tags = [np.zeros((0, vertices), dtype=np.int64)], [], []
-    listed = 0
-    for block in blocks:
-        corners = renumbered[block.nodes[:, : block.kind.corners]]
-        attached = np.flatnonzero((corners >= 0).all(axis=1))
-        simplices, element = split(block.kind, corners[attached], points)
-        rows.append(np.sort(simplices, axis=1))
-        for column in block.tags[attached[element]].T:
-            members.append(listed + np.flatnonzero(column != NO_GROUP))
-            tags.append(column[column != NO_GROUP])
-        listed += len(simplices)
-    every = np.concatenate(rows)
-    numbers = number_rows(every)
-    first = np.unique(numbers, return_index=True)[1]
-    if not tags:
-        return every[np.sort(first)], {}
-    position = np.argsort(np.argsort(first))[numbers]
-    member, tag = position[np.concatenate(members)], np.concatenate(tags)
-    found = np.unique(tag)
-    if len(found) > MAX_GROUPS:
-        raise InputError(None, f"the mesh has {len(found):,} groups; the limit is {MAX_GROUPS:,}")
-    return every[np.sort(first)], {
-        int(number): np.unique(member[tag == number]) for number in found
-    }
-
-
-def _named(
-    members: dict[int, np.ndarray], elements: Elements, dimension: int
-) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """The groups by name, or by number where they have none, and the name of each number."""
-    groups: dict[str, np.ndarray] = {}
-    names = {str(tag): elements.names.get((dimension, tag), str(tag)) for tag in members}
-    for name, rows in zip(names.values(), members.values(), strict=True):
-        groups[name] = np.union1d(groups[name], rows) if name in groups else rows
-    return groups, {number: name for number, name in names.items() if number not in groups}

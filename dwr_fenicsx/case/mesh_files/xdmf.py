@@ -1,65 +1,200 @@
-"""XDMF files, as meshio and dolfinx write them."""
+"""XDMF files, as meshio, dolfinx, legacy FEniCS and ParaView write them.
 
+meshio gives the element types. Its reader takes one grid only, fails on ``Reference`` items and on
+mixed cells of higher order, and looks for binary files in the working folder.
+"""
+
+import re
+from itertools import groupby
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
+from meshio.xdmf.common import xdmf_idx_to_meshio_type
 
-from dwr_fenicsx.case.mesh_files.elements import NO_GROUP, Block, Elements, kind_of
+from dwr_fenicsx.case.mesh_files import hdf
+from dwr_fenicsx.case.mesh_files.elements import KINDS, Block, Elements, Key, Kind, kind_of, tagged
+from dwr_fenicsx.case.mesh_files.words import MAX_MESH_BYTES, beside, numbers, whole
+from dwr_fenicsx.case.text import decode, read_bytes
 from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.values import shown
 
 _NOT_GROUPS = ("gmsh:geometrical", "gmsh:bounding_entities")
+_KINDS = {
+    "polyvertex": "vertex",
+    "polyline": "line",
+    "edge": "line",
+    "tri": "triangle",
+    "quadrilateral": "quad",
+    "tetrahedron": "tetra",
+    "tet": "tetra",
+    "hex": "hexahedron",
+}
 
 
 def read_xdmf(path: Path, data: bytes) -> Elements:
-    """The first grid has the points. Later ones without points of their own add tagged elements."""
-    root = ElementTree.fromstring(data)
-    grids = [grid for grid in root.findall("Domain/Grid") if grid.find("Topology") is not None]
-    geometry = grids[0].find("Geometry") if grids else None
-    if geometry is None:
-        raise InputError(None, "there is no grid with a topology and a geometry")
-    grids = [grids[0], *(grid for grid in grids[1:] if grid.find("Geometry") is None)]
-    meshes = [_read_grid(path, root, grid, geometry) for grid in grids]
+    """The first grid has the points. Later ones without points of their own add tagged elements.
+
+    A file of tags alone has no points at all.
+    """
+    document = _Document(path, data)
+    grids = document.grids()
+    geometry = document.child(grids[0], "Geometry")
     blocks = []
-    names: dict[tuple[int, int], str] = {}
-    for mesh in meshes:
-        for cells, tags in zip(mesh.cells, _tags(mesh), strict=True):
-            nodes = np.asarray(cells.data, dtype=np.int64).reshape(len(tags), -1)
-            blocks.append(Block(kind_of(cells.type)[0], nodes, tags))
-        names |= {(int(d), int(tag)): name for name, (tag, d) in mesh.field_data.items()}
-    return Elements(np.asarray(meshes[0].points, dtype=float), blocks, names)
+    names: dict[tuple[int, Key], str] = {}
+    for grid in grids:
+        if document.child(grid, "Geometry") not in (None, geometry):
+            continue
+        runs = _topology(document, grid)
+        tags, is_tagged = _tags(document, grid, sum(len(nodes) for _, nodes in runs))
+        start = 0
+        for kind, nodes in runs:
+            own = np.flatnonzero(is_tagged[start : start + len(nodes)])
+            groups = {tag: own[rows] for tag, rows in tagged(tags[start + own]).items()}
+            # Beyond the second order, XDMF has an order of its own for hexahedra.
+            order = "unknown" if kind.name == "hexahedron" and nodes.shape[1] > 27 else "vtk"
+            blocks.append(Block(kind, nodes, groups, order))
+            start += len(nodes)
+        for information in grid.findall("Information"):
+            if (text := (information.text or "").strip()).startswith("<"):
+                for entry in fromstring(text).findall("*[@key][@dim]"):
+                    names[int(entry.attrib["dim"]), int(entry.text or "")] = entry.attrib["key"]
+    points = np.zeros((0, 3)) if geometry is None else _points(document, geometry)
+    return Elements(points, blocks, names)
 
 
-def _read_grid(
-    path: Path, root: ElementTree.Element, grid: ElementTree.Element, geometry: ElementTree.Element
-) -> Any:
-    """meshio reads one grid per file, so each is handed to it as a document of its own."""
-    from meshio.xdmf.main import XdmfReader
+class _Document:
+    """An XDMF file, with its references followed."""
 
-    document = ElementTree.Element("Xdmf")
-    alone = ElementTree.SubElement(ElementTree.SubElement(document, "Domain"), "Grid")
-    named = [part for part in grid.findall("Information") if (part.text or "").strip()]
-    tags = [part for part in grid.findall("Attribute") if part.get("Center") == "Cell"]
-    alone.extend([geometry, *grid.findall("Topology"), *tags, *named])
-    for topology in alone.findall("Topology"):
-        for key in {"Type", "TopologyType"} & topology.attrib.keys():
-            topology.set(key, topology.attrib[key].capitalize())
-    for item in alone.iter("DataItem"):
-        item.attrib.setdefault("Format", "XML")
-        if item.get("Format") == "XML":
-            item.set("Precision", "8")  # text has all its digits, whatever it declares
-    reader = XdmfReader(path)
-    old = root.get("Version", "3").startswith("2")
-    return reader.read_xdmf2(document) if old else reader.read_xdmf3(document)
+    def __init__(self, path: Path, data: bytes) -> None:
+        self._path, self._top = path, Element("top")
+        self._top.append(fromstring(decode(data).lstrip()))
+
+    def grids(self) -> list[Element]:
+        """Those with a topology. Of a series in time, the first stands for all."""
+        grids = self._top.findall("*/Domain/Grid[Topology]")
+        parent = self._top.find("*/Domain")
+        while not grids and parent is not None:
+            grids = parent.findall("Grid[Topology]")
+            if len(grids) > 1 and parent.get("CollectionType", "").lower() != "temporal":
+                cure = "in ParaView, apply Merge Blocks and save it as .vtu"
+                raise InputError(None, f"the mesh is a collection of {len(grids)} grids; {cure}")
+            grids, parent = grids[:1], parent.find("Grid")
+        if not grids:
+            raise InputError(None, "there is no grid with a topology and a geometry")
+        return grids
+
+    def child(self, parent: Element, tag: str) -> Element | None:
+        found = parent.find(tag)
+        return None if found is None else self.followed(found)
+
+    def followed(self, element: Element) -> Element:
+        for _ in range(20):
+            reference = element.get("Reference")
+            if reference is None:
+                return element
+            path = (element.text or "" if reference.upper() == "XML" else reference).strip()
+            found = self._top.find("." + path) if path.startswith("/") else None
+            if found is None:
+                raise InputError(None, f"the reference {shown(path)} leads nowhere")
+            element = found
+        raise InputError(None, "its references go round in a circle")
+
+    def values(self, parent: Element) -> list[np.ndarray]:
+        """The arrays of the data items in an element."""
+        return [self._item(self.followed(item)) for item in parent.findall("DataItem")]
+
+    def _item(self, item: Element) -> np.ndarray:
+        if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
+            cure = "open the file in ParaView, and save it as .vtu"
+            raise InputError(None, f"data items of type {shown(kind)} are not supported; {cure}")
+        storage, text = item.get("Format", "XML").upper(), (item.text or "").strip()
+        if storage == "HDF":
+            import h5py
+
+            name, _, dataset = text.rpartition(":")
+            with h5py.File(beside(self._path, name.strip()), "r") as file:
+                return hdf.array(file[dataset.strip()])
+        shape = [int(length) for length in item.attrib["Dimensions"].split()]
+        if storage == "XML":
+            return numbers(text).reshape(shape)  # text has all its digits, whatever it declares
+        number_type = item.get("NumberType", item.get("DataType", "Float")).lower()
+        letter = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}[number_type]
+        size = "1" if "char" in number_type else item.get("Precision", "4")
+        endian = ">" if item.get("Endian", "").lower() == "big" else "<"
+        data = read_bytes(beside(self._path, text), MAX_MESH_BYTES)
+        count, seek = int(np.prod(shape)), int(item.get("Seek", 0))
+        return np.frombuffer(data, endian + letter + size, count, seek).reshape(shape)
 
 
-def _tags(mesh: Any) -> list[np.ndarray]:
-    """Each block's groups: from Gmsh's attribute, or else the first that holds whole numbers."""
-    for name in sorted(mesh.cell_data, key=lambda name: name != "gmsh:physical"):
-        columns = [np.reshape(values, (len(values), -1)) for values in mesh.cell_data[name]]
-        whole = all(c.shape[1] == 1 and (c == np.round(c)).all() for c in columns)
-        if whole and name not in _NOT_GROUPS:
-            lowest = 1 if name == "gmsh:physical" else 0
-            return [np.where(c >= lowest, c, NO_GROUP).astype(np.int64) for c in columns]
-    return [np.zeros((len(cells), 0), dtype=np.int64) for cells in mesh.cells]
+def _points(document: _Document, geometry: Element) -> np.ndarray:
+    kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
+    arrays = document.values(geometry)
+    if kind in ("X_Y", "X_Y_Z"):
+        return np.column_stack([values.ravel() for values in arrays]).astype(float)
+    if kind not in ("X", "XY", "XYZ"):
+        raise InputError(None, f"a geometry of type {shown(kind)} is not supported")
+    (points,) = arrays
+    return (points if points.ndim == 2 else points.reshape(-1, len(kind))).astype(float)
+
+
+def _topology(document: _Document, grid: Element) -> list[tuple[Kind, np.ndarray]]:
+    """Runs of like elements."""
+    topology = document.followed(grid.findall("Topology")[0])
+    written = topology.get("TopologyType", topology.get("Type", ""))
+    name, _, count = written.lower().partition("_")
+    if name != "mixed" and (_KINDS.get(name, name) not in KINDS or "Order" in topology.attrib):
+        cure = "in ParaView, apply Tetrahedralize and save it as .vtu"
+        raise InputError(None, f"a topology of type {shown(written)} is not supported; {cure}")
+    (values,) = document.values(topology)
+    values, base = whole(values), int(topology.get("BaseOffset", "0"))
+    if name == "mixed":
+        return [(kind, nodes - base) for kind, nodes in _mixed(values.ravel())]
+    kind = KINDS[_KINDS.get(name, name)]
+    width = int(count or topology.get("NodesPerElement") or kind.corners)
+    nodes = values if values.ndim == 2 and not count else values.reshape(-1, width)
+    announced = topology.get("NumberOfElements", "")
+    if re.fullmatch(r"\d+", announced) and int(announced) > len(nodes):
+        raise ValueError(f"{announced} elements are announced, and {len(nodes)} listed")
+    return [(kind, nodes - base)]
+
+
+def _mixed(values: np.ndarray) -> list[tuple[Kind, np.ndarray]]:
+    """Each element is its type, for vertices, lines and polygons a count, and then its nodes."""
+    types = {number: kind_of(name) for number, name in xdmf_idx_to_meshio_type.items()}
+    found, position = [], 0
+    while position < len(values):
+        number = int(values[position])
+        if number in (1, 2, 3):
+            position += 1
+            number = {1: 1, 2: 2, 3: 4, 4: 5}.get(int(values[position]), 0)
+        if number not in types:
+            raise InputError(None, "the mixed topology has elements of an unsupported type")
+        found.append((number, position + 1))
+        position += 1 + types[number][1]
+    runs = []
+    for number, run in groupby(found, key=lambda element: element[0]):
+        kind, width = types[number]
+        runs.append((kind, values[np.add.outer([start for _, start in run], np.arange(width))]))
+    return runs
+
+
+def _tags(document: _Document, grid: Element, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each element's group, and whether it has one.
+
+    They are from Gmsh's attribute, or else the first that holds whole numbers.
+    """
+    attributes = [document.followed(own) for own in grid.findall("Attribute")]
+    for attribute in sorted(attributes, key=lambda own: own.get("Name") != "gmsh:physical"):
+        if attribute.get("Center") != "Cell" or attribute.get("Name") in _NOT_GROUPS:
+            continue
+        values = document.values(attribute)[0].ravel()
+        if len(values) % max(count, 1):
+            raise ValueError(f"an attribute has {len(values)} values for {count} elements")
+        if len(values) == count and (values == np.round(values)).all():
+            # Legacy FEniCS marks what has no tag with the largest unsigned number.
+            is_tagged = abs(values.astype(float)) < 2**62
+            if attribute.get("Name") == "gmsh:physical":
+                is_tagged &= values > 0
+            return np.where(is_tagged, values, 0).astype(np.int64), is_tagged
+    return np.zeros(count, dtype=np.int64), np.zeros(count, dtype=bool)

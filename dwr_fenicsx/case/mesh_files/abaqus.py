@@ -1,0 +1,283 @@
+"""Abaqus and CalculiX decks.
+
+meshio's reader knows no parts, instances or surfaces, and none of the heat-transfer elements.
+"""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from dwr_fenicsx.case.mesh_files.abaqus_deck import Keyword, keywords
+from dwr_fenicsx.case.mesh_files.abaqus_part import Part, frame_of
+from dwr_fenicsx.case.mesh_files.elements import (
+    Block,
+    Elements,
+    Groups,
+    Key,
+    Labels,
+    dimension_of,
+    rows_by_value,
+)
+from dwr_fenicsx.case.mesh_files.words import check_open_end
+from dwr_fenicsx.case.text import decode
+from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.problem.values import shown
+
+_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYMMETRICMODELGENERATION")
+_SIDES = {
+    "line": "0 1",
+    "triangle": "01 12 20",
+    "quad": "01 12 23 30",
+    "tetra": "012 031 132 230",
+    "pyramid": "0123 041 142 243 340",
+    "wedge": "012 345 0143 1254 2035",
+    "hexahedron": "0123 4765 0451 1562 2673 3740",
+}
+
+
+def read_abaqus(path: Path, data: bytes) -> Elements:
+    text = decode(data)
+    instances, last = _instances(path, text)
+    model = _Model(instances)
+    for part in instances:
+        for keyword, labels in part.sets:
+            model.define(part, keyword, labels)
+    notes = []
+    if model.unlisted:
+        notes.append(
+            f"The set {shown(model.unlisted)} has members that the mesh file does not list. "
+            "Check that the file is whole."
+        )
+    last_line = text.rstrip().rpartition("\n")[2]
+    if not last_line.lstrip().startswith("**"):
+        ends_in_line = not text.rstrip(" \t").endswith("\n")
+        if last == "ELEMENT":
+            notes += check_open_end(model.count_unused(), len(model.points), ends_in_line, "**")
+        if ends_in_line and last in ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE") and not notes:
+            notes.append("The mesh file ends within a line. Check that it is not cut short.")
+    return model.elements(notes)
+
+
+def _instances(path: Path, text: str) -> tuple[list[Part], str]:
+    """The instances, then what stands outside of them; and the name of the last keyword."""
+    parts: dict[str, Part] = {}
+    instances, root = [], Part("")
+    current, frame, last = root, None, ""
+    unclosed: list[str] = []
+    for keyword in keywords(path, text):
+        last = keyword.name
+        if last in ("PART", "INSTANCE", "ASSEMBLY"):
+            unclosed.append(last)
+        elif last in ("ENDPART", "ENDINSTANCE", "ENDASSEMBLY"):
+            if not unclosed or "END" + unclosed.pop() != last:
+                raise InputError(None, f"the file is damaged: *END {last[3:]} closes nothing")
+            current, frame = root, None
+        if last == "PART":
+            name = keyword.options.get("NAME", f"Part-{len(parts) + 1}")
+            current = parts[name.casefold()] = Part(name)
+        elif last == "INSTANCE":
+            name = keyword.option("PART")
+            if name.casefold() not in parts:
+                raise InputError(
+                    None, f"an instance is of the part {shown(name)}, which is missing"
+                )
+            current = parts[name.casefold()].instance(keyword.option("NAME"), keyword.reals())
+            instances.append(current)
+        elif last == "SYSTEM":
+            frame = frame_of(keyword)
+        elif last == "NODE":
+            current.add_nodes(keyword, frame)
+        elif last == "ELEMENT":
+            current.add_elements(keyword)
+        elif last in ("NSET", "ELSET", "SURFACE"):
+            current.sets.append((keyword, None))
+        elif last in _GENERATORS:
+            cure = "import the deck into Abaqus/CAE, and write its input file anew"
+            raise InputError(None, f"*{last} generates a mesh, which is not supported; {cure}")
+    if unclosed:
+        raise InputError(None, f"the file is cut short: it has no *END {unclosed[-1]}")
+    if not last:
+        raise InputError(None, "this is no Abaqus deck: it has no keyword lines")
+    if not instances and parts and (len(parts) > 1 or "Abaqus/CAE" in text or "** PARTS" in text):
+        raise InputError(None, "the file has parts but no assembly, so it seems cut short")
+    return [*(instances or parts.values()), root], last
+
+
+@dataclass
+class _Set:
+    """Rows of nodes or elements, each lot with the face that is meant, if any."""
+
+    instance: str
+    name: str
+    lots: list[tuple[np.ndarray, str]] = field(default_factory=list)
+    hidden: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"{self.instance}.{self.name}" if self.instance else self.name
+
+    def rows(self) -> np.ndarray:
+        return np.unique(np.concatenate([np.zeros(0, dtype=int), *(own for own, _ in self.lots)]))
+
+
+class _Model:
+    """All instances as one list of nodes and one of elements, and the sets as rows of those."""
+
+    def __init__(self, instances: list[Part]) -> None:
+        self.points = np.concatenate([part.placed_points() for part in instances])
+        self.axisymmetric = any(part.axisymmetric for part in instances)
+        self.blocks: list[Block | None] = []
+        self.starts = [0]
+        self.labels: dict[tuple[str, str], tuple[Labels, int]] = {}
+        self.sets: dict[tuple[str, str], _Set] = {}
+        self.unlisted = ""
+        none, first_node = np.zeros(0, dtype=np.int64), 0
+        for part in instances:
+            nodes = Labels(np.concatenate([none, *part.labels]))
+            elements = Labels(np.concatenate([none, *(own.labels for own in part.elements)]))
+            self.labels["NSET", part.name.casefold()] = nodes, first_node
+            self.labels["ELSET", part.name.casefold()] = elements, self.starts[-1]
+            for kind, labels, listed in part.elements:
+                rows = nodes.points(listed)
+                rows = np.where(rows < 0, -1, rows + first_node)
+                if kind and kind.name == "line" and rows.shape[1] == 3:
+                    rows = _ends_first(rows, self.points)
+                self.blocks.append(Block(kind, rows, {}, "abaqus") if kind else None)
+                self.starts.append(self.starts[-1] + len(labels))
+            first_node += sum(map(len, part.labels))
+
+    def count_unused(self) -> int:
+        used = np.zeros(len(self.points) + 1, dtype=bool)
+        for block in filter(None, self.blocks):
+            used[block.nodes] = True
+        return int((~used[:-1]).sum())
+
+    def define(self, part: Part, keyword: Keyword, labels: np.ndarray | None) -> None:
+        """Adds to a set or a surface. ``labels`` stand in for the keyword's data."""
+        kind, options = keyword.name, keyword.options
+        named = _Set(part.name, keyword.option("NAME" if kind == "SURFACE" else kind))
+        own = self.sets.setdefault((kind, named.key.casefold()), named)
+        own.hidden = "INTERNAL" in options and bool(re.fullmatch(r"_.*_[SE]\w{1,3}", own.name))
+        scope = options.get("INSTANCE", part.name)
+        if kind == "SURFACE":
+            own.lots += self._surface(scope, keyword)
+        elif kind == "NSET" and "ELSET" in options:
+            for block, rows in self._by_block(self._members("ELSET", scope, options["ELSET"])):
+                own.lots.append((np.setdiff1d(block.nodes[rows], -1), ""))
+        elif "GENERATE" in options:
+            listed, first_row = self._labels(kind, scope)
+            for line in keyword.lines():
+                first, last, step = (int(own or 1) for own in [*line, ""][:3])
+                own.lots.append((first_row + listed.between(first, last, max(step, 1)), ""))
+        elif labels is None and re.search(r"[^\d\s,]", keyword.data):
+            words = [word for line in keyword.lines() for word in line if word]
+            own.lots += [(self._members(kind, scope, word), "") for word in words]
+        else:
+            listed, first_row = self._labels(kind, scope)
+            rows = listed.rows(keyword.numbers(np.int64) if labels is None else labels)
+            own.lots.append((first_row + rows[rows >= 0], ""))
+            self.unlisted = own.name if (rows < 0).any() else self.unlisted
+
+    def _labels(self, kind: str, scope: str) -> tuple[Labels, int]:
+        if (kind, scope.casefold()) not in self.labels:
+            raise InputError(None, f"a set refers to the instance {shown(scope)}, which is missing")
+        return self.labels[kind, scope.casefold()]
+
+    def _set(self, kind: str, scope: str, name: str) -> _Set:
+        for key in (f"{scope}.{name}", name):
+            if found := self.sets.get((kind, key.casefold())):
+                return found
+        raise InputError(None, f"the set {shown(name)} is used, but not defined before")
+
+    def _members(self, kind: str, scope: str, word: str) -> np.ndarray:
+        """The rows that a label or a set's name stands for. An instance's name may precede it."""
+        instance, _, label = word.rpartition(".")
+        if not label.isdecimal() or (kind, word.casefold()) in self.sets:
+            return self._set(kind, scope, word).rows()
+        listed, first_row = self._labels(kind, instance or scope)
+        rows = listed.rows(np.array([int(label)]))
+        return first_row + rows[rows >= 0]
+
+    def _surface(self, scope: str, keyword: Keyword) -> list[tuple[np.ndarray, str]]:
+        kind, combine = (
+            keyword.options.get("TYPE", "ELEMENT").upper(),
+            keyword.options.get("COMBINE"),
+        )
+        lines = keyword.lines()
+        if "CROP" in keyword.options or (combine or "UNION").upper() != "UNION":
+            return []
+        if combine:
+            names = [name for line in lines for name in line]
+            return [lot for name in names for lot in self._set("SURFACE", scope, name).lots]
+        if kind == "NODE":
+            faces = {"NODE": [self._members("NSET", scope, line[0]) for line in lines]}
+        else:
+            faces = {}
+            for line in lines if kind == "ELEMENT" else []:
+                face = line[1].upper() if len(line) > 1 else "FREE"
+                faces.setdefault(face, []).append(self._members("ELSET", scope, line[0]))
+        return [(np.concatenate(rows), face) for face, rows in faces.items() if rows]
+
+    def _by_block(self, rows: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+        numbers = np.searchsorted(self.starts, rows, side="right") - 1
+        return [
+            (block, rows[own] - self.starts[number])
+            for number, own in rows_by_value(numbers).items()
+            if (block := self.blocks[number])
+        ]
+
+    def elements(self, notes: list[str]) -> Elements:
+        blocks = list(filter(None, self.blocks))
+        dimension = dimension_of(blocks)
+        node_sets: Groups = {}
+        found: dict[tuple[int, Key], _Set] = {}
+        # Where names are shared, a surface goes before elements, and those before nodes.
+        for (kind, folded), own in sorted(self.sets.items(), key=lambda item: item[0][0] == "NSET"):
+            is_shared = kind == "ELSET" and ("SURFACE", folded) in self.sets
+            for rows, face in (
+                [] if own.hidden else own.lots if kind == "SURFACE" else [(own.rows(), "")]
+            ):
+                if kind == "NSET" or face == "NODE":
+                    node_sets.setdefault(own.key, rows)
+                    found[dimension - 1, own.key] = own
+                    continue
+                for block, within in self._by_block(rows):
+                    if faces := _faces(block, within, face, own.key, dimension):
+                        blocks += faces
+                        found[faces[0].kind.dimension, own.key] = own
+                    elif not is_shared or block.kind.dimension == dimension:
+                        block.groups[own.key] = np.union1d(
+                            block.groups.get(own.key, within), within
+                        )
+                        found[block.kind.dimension, own.key] = own
+        spellings = {(d, own.name.casefold(), own.instance) for (d, _), own in found.items()}
+        uses = Counter(spelling[:2] for spelling in spellings)
+        names = {
+            key: own.name for key, own in found.items() if uses[key[0], own.name.casefold()] == 1
+        }
+        return Elements(self.points, blocks, names, node_sets, notes, True, self.axisymmetric)
+
+
+def _faces(block: Block, rows: np.ndarray, face: str, key: str, dimension: int) -> list[Block]:
+    """A surface's faces of some elements. None where the elements themselves are meant."""
+    sides = _SIDES[block.kind.name].split()
+    if face in ("FREE", "EDGE") and block.kind.dimension == dimension:
+        return [block.face(side, rows, key, outer=True) for side in sides]
+    match = re.fullmatch(r"(?:S|E|END)(\d)", face)
+    if match and 1 <= int(match[1]) <= len(sides):
+        return [block.face(sides[int(match[1]) - 1], rows, key)]
+    if face in ("", "FREE", "EDGE") or (face in ("SPOS", "SNEG", "SP", "SN") and len(sides[0]) < 3):
+        return []
+    raise InputError(
+        None, f"the surface {shown(key)} names a {block.kind.name}'s face {shown(face)}"
+    )
+
+
+def _ends_first(lines: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Abaqus lists a line's middle node second, and meshio last. The ends lie furthest apart."""
+    first, second, third = points[lines].transpose(1, 0, 2)
+    is_second = np.linalg.norm(third - first, axis=1) > np.linalg.norm(second - first, axis=1)
+    return np.where(is_second[:, None], lines[:, [0, 2, 1]], lines)

@@ -1,0 +1,27 @@
+"""Arrays and names in HDF5 and netCDF files."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from dwr_fenicsx.case.mesh_files.words import MAX_MESH_BYTES
+from dwr_fenicsx.case.text import decode
+
+_BEST_COMPRESSION = 1100
+
+
+def array(dataset: Any) -> np.ndarray:
+    """A dataset's values, unless it claims more of them than its file can hold."""
+    limit = min(_BEST_COMPRESSION * os.path.getsize(dataset.file.filename), 2 * MAX_MESH_BYTES)
+    if dataset.size * dataset.dtype.itemsize > limit:
+        raise ValueError(f"{dataset.name} claims {dataset.size:,} values")
+    return np.asarray(dataset[()])
+
+
+def name_in(characters: Any) -> str:
+    """The name in a row of bytes, which is padded with zeros or spaces."""
+    if isinstance(characters, str):
+        return characters.strip()
+    data = characters if isinstance(characters, bytes) else np.asarray(characters).tobytes()
+    return decode(data.split(b"\0")[0]).strip()
