@@ -90,6 +90,8 @@ class Loop:
     peak: float = math.nan
     gap: float | None = None
     confirmed: bool = True
+    space_degree: int | None = None
+    time_degree: int | None = None
     goals: tuple[Answer, ...] = field(default=(), repr=False, compare=False)
 
 

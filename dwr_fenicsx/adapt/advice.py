@@ -34,8 +34,9 @@ def advise(grid: SolverGrid, history: History) -> None:
 
 def _higher_order(model: Model, loops: list[Loop]) -> list[str]:
     last, low = loops[-1], model.low
-    keys = ["space_degree = 2"] * (low.degree == 1)
-    keys += ["time_degree = 1"] * (low.modes == 1 and not model.stationary)
+    settings = model.case.discretisation
+    keys = ['space_degree = "auto"'] * (settings.space_degree == low.degree == 1)
+    keys += ['time_degree = "auto"'] * (settings.time_degree == 0 and not model.stationary)
     allowed = last.tolerance
     if last.loop < 3 or not (allowed and keys):
         return []

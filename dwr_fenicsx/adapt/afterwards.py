@@ -80,7 +80,7 @@ def _totals_at(grid: SolverGrid, name: str, value: float) -> list[Total]:
     parameters = grid.case.parameters
     assert parameters is not None
     problem = parameters.build(**{**parameters.values, name: value})
-    varied = SolverGrid(replace(grid.case, problem=problem), grid.comm)
+    varied = SolverGrid(replace(grid.case, problem=problem), grid.comm, grid.model.degrees)
     try:
         varied.goals.needs_reference, varied.precision.tolerance = (
             True,

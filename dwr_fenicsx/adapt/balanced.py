@@ -16,6 +16,7 @@ from dwr_fenicsx.adapt import grading
 from dwr_fenicsx.adapt.estimate import CANCELLATION, Estimate
 from dwr_fenicsx.adapt.marks import CellMarks, Marks
 from dwr_fenicsx.grid.slab import runs_of
+from dwr_fenicsx.solve.work import Degrees
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 LEAST_GROWTH, MOST_GROWTH = 1.6, 4.0
@@ -39,20 +40,24 @@ class Aim:
     coarsen: bool = False
     grade: bool = False
     grow: bool = False
+    degrees: Degrees | None = None
+    """Those of the next loop, if they change."""
 
 
 class Forecast:
     """The next grid's error and size at any price: what a unit of error is worth in cells."""
 
-    def __init__(self, grid: SolverGrid, estimate: Estimate, coarsen: bool) -> None:
+    def __init__(self, grid: SolverGrid, estimate: Estimate, aim: Aim) -> None:
         model, dimension = grid.model, grid.domain.dimension
         p, r = model.low.degree, model.low.modes - 1
+        if aim.degrees:
+            p, r = p + aim.degrees.space - model.degrees.space, aim.degrees.time
         self.felt = felt = len(grid.felt())
         # An error norm's indicators are shares of its square.
         self._power = 2 if grid.goals.is_norm else 1
         self.space_rate = (2 * p + 2 if self._power == 2 else p + max(p - 1, 1)) / dimension
         self._time_rate = 2 * r + 2 if self._power == 2 else min(2 * r + 1, r + 2)
-        self.fewest, self._most = (-dimension if coarsen else 0), 2 * dimension
+        self.fewest, self._most = (-dimension if aim.coarsen else 0), 2 * dimension
         self._splits = _SPLITS[: 1 if model.stationary else None]
         # The sums have signs, and only what is left of them has to fall.
         by_slab, spread = estimate.by_slab[:felt], estimate.spread_by_slab.sum()
@@ -151,7 +156,7 @@ class Forecast:
 
 def mark_balanced(grid: SolverGrid, estimate: Estimate, aim: Aim) -> Marks:
     """Collective."""
-    forecast = Forecast(grid, estimate, aim.coarsen)
+    forecast = Forecast(grid, estimate, aim)
     price = forecast.price_for(aim.reduction, LEAST_GROWTH * aim.grow)
     # The forecast works on bins of cells and on meshes that are not shared, so it may be hopeful.
     for _ in range(20):

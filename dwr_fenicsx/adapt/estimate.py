@@ -1,6 +1,6 @@
 """The goal's value and its estimated error, over the whole grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Estimate:
     resolution: Resolution | None
     shape: float = 0.0
     """What the gap between mesh and part may add, through the diffusion."""
+    time_gains: np.ndarray = field(default_factory=lambda: np.ones(0))
+    """By slab, as ``SlabErrors`` has them."""
 
     @property
     def total(self) -> float:
@@ -65,7 +67,7 @@ def summarise(grid: SolverGrid) -> Estimate:
     if not np.isfinite(table).all():
         raise RunError("the error estimate is not finite: the solution may have overflowed")
     errors = dict(zip(SlabErrors._fields, table.T, strict=True))
-    time, space, data, _, unsigned, _, peak, shape = table.sum(axis=0).tolist()
+    time, space, data, _, unsigned, _, peak, shape, _ = table.sum(axis=0).tolist()
     by_slab, spread = np.abs(errors["time"]) + np.abs(errors["pace"]), errors["spread"]
     # Among few slabs or cells, what cancels does so by chance.
     in_time = max(abs(time), max(len(by_slab) ** -0.5, CANCELLATION) * by_slab.sum())
@@ -93,4 +95,5 @@ def summarise(grid: SolverGrid) -> Estimate:
         peak=float(peak + by_slab.max()),
         resolution=resolution(grid),
         shape=shape,
+        time_gains=np.where(errors["time_gain"] > 0, errors["time_gain"], 1.0),
     )

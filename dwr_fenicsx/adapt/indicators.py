@@ -16,7 +16,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dwr_fenicsx.adapt import resolution, shape_error
+from dwr_fenicsx.adapt import resolution, shape_error, smoothness
 from dwr_fenicsx.adapt.cell_forms import CellForms
 from dwr_fenicsx.adapt.estimate import CANCELLATION
 from dwr_fenicsx.adapt.known_error import known_error, penalty_error
@@ -94,8 +94,14 @@ def _estimate(
     peak = comm.allreduce(np.abs(cells).max(initial=0), MPI.MAX) * (comm.rank == 0)
     slab.indicators = cells
     shape = shape_error.of_energy(ops, slab, raised)
+    gain = 0.0
+    if model.case.discretisation.is_automatic:
+        slab.gains = smoothness.in_space(spaces, slab)
+        gain = smoothness.in_time(spaces, slab) * (comm.rank == 0)
     slab.errors = SlabErrors(
-        *map(float, (time, space, data, pace, unsigned.sum(), np.abs(cells).sum(), peak, shape))
+        *map(
+            float, (time, space, data, pace, unsigned.sum(), np.abs(cells).sum(), peak, shape, gain)
+        )
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from dwr_fenicsx.adapt import numbers, stopping, trust
 from dwr_fenicsx.adapt.advice import advise
 from dwr_fenicsx.adapt.balanced import Aim
+from dwr_fenicsx.adapt.degrees import plan_degrees
 from dwr_fenicsx.adapt.estimate import Estimate
 from dwr_fenicsx.adapt.steps import choose_marks, estimate, refine, solve_dual, solve_primal
 from dwr_fenicsx.errors import RunError
@@ -99,7 +100,11 @@ def adapt(grid: SolverGrid, found: Estimate, judged: numbers.Judged, history: Hi
         for own, total in pairs
     )
     limit = grid.case.adapt.max_dofs
-    if not refine(grid, choose_marks(grid, found, _aim(grid, judged.series)), limit):
+    aim = _aim(grid, judged.series)
+    plan = plan_degrees(grid, found, judged.series, aim.reduction)
+    if plan.degrees != grid.model.degrees:
+        aim = replace(aim, reduction=plan.reduction, degrees=plan.degrees)
+    if not refine(grid, choose_marks(grid, plan.estimate, aim), limit, plan.degrees):
         history.status, history.reason = (
             "limit",
             f"the next grid would pass adapt.max_dofs = {limit:,.0f}",
@@ -154,6 +159,8 @@ def _record(grid: SolverGrid, found: Estimate, history: History, started: float)
         phases=dict(phases),
         indicated=found.bound,
         peak=found.peak,
+        space_degree=grid.model.degrees.space,
+        time_degree=grid.model.degrees.time,
         gap=found.resolution.gap if found.resolution else None,
     )
     judged = numbers.judge(grid, history.loops, loop, found.shape)

@@ -94,13 +94,13 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Ju
     ]
     volume = shape_error.of_volume(grid.domain)
     of_shape = shape / np.abs(grid.target.weights) + [volume * own.magnitude for own in totals]
+    bars = [trust.ErrorBar(own.indicated, True) for own in answers]
+    if not goals.knows_error:
+        limits = [trust.Limits.of(grid.model, goals.is_norm, own.magnitude) for own in totals]
+        bars = [trust.error_bar(_series(loops, i, overall), own) for i, own in enumerate(limits)]
+        bars = _alike(bars, indicated, limits)
     for number, (quantity, total) in enumerate(zip(goals.quantities, totals, strict=True)):
-        series = _series(loops, number, overall)
-        bar = trust.ErrorBar(series[-1].indicated, True)
-        if not goals.knows_error:
-            limits = trust.Limits.of(grid.model, goals.is_norm, total.magnitude)
-            bar = trust.error_bar(series, limits)
-            bar = replace(bar, bound=bar.bound + float(of_shape[number]))
+        bar = replace(bars[number], bound=bars[number].bound + float(of_shape[number]))
         first = earlier[0].goals[number].bound if earlier else bar.bound
         allowed = _tolerance(grid.case.adapt, quantity, total, first)
         answers[number] = replace(
@@ -123,6 +123,22 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Ju
         totals[worst].magnitude,
         float(of_shape[worst]),
     )
+
+
+def _alike(
+    bars: list[trust.ErrorBar], indicated: list[float], limits: list[trust.Limits]
+) -> list[trust.ErrorBar]:
+    """No bar is a smaller multiple of its estimate than most are.
+
+    What the estimates miss is a property of the grid, and one number may hide it by chance.
+    """
+    each = zip(bars, indicated, limits, strict=True)
+    factors = [bar.bound / size for bar, size, own in each if size > own.noise]
+    typical = float(np.median(factors)) if len(factors) > 1 else 0.0
+    return [
+        replace(bar, bound=max(bar.bound, typical * size))
+        for bar, size in zip(bars, indicated, strict=True)
+    ]
 
 
 def _shared_out(grid: SolverGrid, earlier: list[Loop], loop: Loop) -> list[float]:

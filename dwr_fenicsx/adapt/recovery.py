@@ -9,6 +9,8 @@ from dwr_fenicsx.adapt.resources import dual_unknowns, group_size
 from dwr_fenicsx.errors import RunError
 from dwr_fenicsx.grid.slab import Slab, runs_of, slab_at
 from dwr_fenicsx.grid.transfer import Outline, Transfer, outline
+from dwr_fenicsx.solve.model import levels
+from dwr_fenicsx.solve.work import Degrees
 from dwr_fenicsx.sweeps.solver_grid import Failure, SolverGrid
 
 _HALVINGS, _MORE_HALVINGS = 12, 4
@@ -99,20 +101,25 @@ class Recovery:
         )
 
 
-def adopt_with_guess(grid: SolverGrid, slabs: list[Slab]) -> None:
+def adopt_with_guess(grid: SolverGrid, slabs: list[Slab], degrees: Degrees) -> None:
     """Go on to new slabs. A stationary problem's solution comes along for Newton. Collective."""
-    size, old, model = group_size(grid, slabs), grid.slabs[0], grid.model
-    grid.complaints = []
-    if model.residual.is_linear or not model.stationary or size < grid.layout.size:
-        grid.adopt(slabs, size)
-        return
-    d, none = model.dimension, np.zeros(0, dtype=np.int64)
-    earlier, values = None, np.zeros((1, 0))
-    if grid.owns(old):
+    old, model, earlier, values = grid.slabs[0], grid.model, None, np.zeros((1, 0))
+    needs_guess, grid.complaints = model.stationary and not model.residual.is_linear, []
+    if needs_guess and grid.owns(old):
         spaces = grid.spaces(old)
-        earlier, values = outline(spaces.live, spaces.low), old.primal
+        space = spaces.live.space(*levels(grid.case, len(grid.low_degrees), degrees)[0].degrees)
+        earlier, values = outline(spaces.live, space), old.primal
+        if space is not spaces.low:
+            values = spaces.interpolation(spaces.low, space)(values)
+    if degrees != model.degrees:
+        grid.change_degrees(degrees)
+        for slab in slabs:
+            del slab.moments, slab.boundary
+    size = group_size(grid, slabs)
+    needs_guess &= size >= grid.layout.size
     grid.adopt(slabs, size)
-    if grid.owns(new := slabs[0]):
+    d, none = model.dimension, np.zeros(0, dtype=np.int64)
+    if needs_guess and grid.owns(new := slabs[0]):
         spaces = grid.spaces(new)
         points = np.zeros((0, d))
         nothing = Outline(

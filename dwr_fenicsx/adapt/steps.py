@@ -26,6 +26,7 @@ from dwr_fenicsx.goals.collection import Target
 from dwr_fenicsx.libraries import require_usable_stack
 from dwr_fenicsx.problem.checks import check_case
 from dwr_fenicsx.problem.problem import Case, Problem
+from dwr_fenicsx.solve.work import Degrees
 from dwr_fenicsx.sweeps.backward import sweep_backwards
 from dwr_fenicsx.sweeps.first_slabs import first_ends
 from dwr_fenicsx.sweeps.forward import sweep_forwards
@@ -120,20 +121,27 @@ def choose_marks(grid: SolverGrid, found: Estimate, aim: Aim) -> Marks:
         return mark_balanced(grid, found, aim)
 
 
-def refine(grid: SolverGrid, marks: Marks, max_dofs: float = np.inf) -> bool:
+def refine(
+    grid: SolverGrid, marks: Marks, max_dofs: float = np.inf, degrees: Degrees | None = None
+) -> bool:
     """Replace the slabs by refined ones.
 
     Args:
         grid, marks: A solved grid, and what ``mark`` chose on it.
         max_dofs: The most unknowns that the new grid may have.
+        degrees: In space and in time, where the case leaves them open; by default, today's.
 
     Returns:
         False, with nothing changed, if it would have more.
     """
     with grid.timing("refinement"):
         per_cell = grid.dofs().sum() / sum(slab.cells for slab in grid.slabs)
+        old, new = grid.model.degrees, Degrees(*degrees or grid.model.degrees)
+        per_cell *= (
+            (new.space / old.space) ** grid.domain.dimension * (new.time + 1) / (old.time + 1)
+        )
         slabs = refined_slabs(grid, marks)
         if per_cell * sum(slab.cells for slab in slabs) > max_dofs:
             return False
-        adopt_with_guess(grid, slabs)
+        adopt_with_guess(grid, slabs, new)
     return True

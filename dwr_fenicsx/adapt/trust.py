@@ -66,11 +66,17 @@ def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
     if earlier is not None:
         bound += ON_UNSEEN * unseen(loops[earlier:])
         confirmed = witness(loops[: earlier + 1]) is not None
+        # What the estimate misses changes with the degrees.
+        confirmed &= _degrees(loops[earlier]) in (_degrees(last), (None, None))
         confirmed &= last.slabs * last.max_cells >= limits.few_cells
     noise = max(loop.indicated for loop in loops[-2:])
     if not confirmed and noise <= limits.noise and last.dofs > loops[-2:][0].dofs:
         bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
     return ErrorBar(bound, confirmed and is_resolved(last))
+
+
+def _degrees(loop: Loop) -> tuple[int | None, int | None]:
+    return loop.space_degree, loop.time_degree
 
 
 def is_resolved(loop: Loop) -> bool:

@@ -146,11 +146,16 @@ def _goal(problem: Problem, table: dict[str, Any]) -> Iterator[str]:
 
 def _scheme(case: Case) -> Iterator[str]:
     chosen = case.discretisation
-    dual = f"dual cG({chosen.dual_degree(case.problem.domain.dimension)})"
+    dimension, p, r = case.problem.domain.dimension, chosen.space_degree, chosen.time_degree
+    dual = f"dual cG({chosen.dual_degree(dimension) if isinstance(p, int) else p})"
     primal = f"cG({chosen.space_degree})"
     if case.problem.time:
         primal += f" in space, dG({chosen.time_degree}) in time"
-        in_time = {"cG": "cG(1)", "dG": f"dG({chosen.time_degree + 1})", None: "chosen by the goal"}
+        in_time = {
+            "cG": "cG(1)",
+            "dG": f"dG({r + 1 if isinstance(r, int) else r})",
+            None: "chosen by the goal",
+        }
         dual += f" in space, {in_time['dG' if chosen.time_degree else chosen.dual]} in time"
     yield f"{primal}; {dual}"
     if any(own.velocity is not None for own in case.problem.transports.values()):

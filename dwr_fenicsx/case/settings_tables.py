@@ -7,12 +7,10 @@ from typing import Any
 from dwr_fenicsx.case.keys import MARKING_KEYS, SETTINGS
 from dwr_fenicsx.case.table import Reader, Table, flag, list_of
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.problem.settings import CHOICES
+from dwr_fenicsx.problem.settings import AUTO, CHOICES
 from dwr_fenicsx.problem.values import shown
 
 _WHOLE = [
-    "space_degree",
-    "time_degree",
     "dual_space_degree",
     "loops",
     "max_loops",
@@ -46,7 +44,15 @@ def _record(table: Table, record: Any) -> Any:
 def _reader(table: Table, key: str, default: Any) -> Reader:
     if isinstance(default, bool):
         return flag
+
+    def degree(value: Any) -> int | str:
+        return (
+            AUTO if isinstance(value, str) and value.strip().lower() == AUTO else table.whole(value)
+        )
+
     special: dict[str, Reader] = {
+        "space_degree": degree,
+        "time_degree": degree,
         "space_fractions": list_of(table.number, [2]),
         "petsc": _options,
         "memory": _bytes,

@@ -108,7 +108,7 @@ class LiveMeshes:
     MOST = 64
 
     def __init__(self, comm: MPI.Comm, domain: Domain, cell_budget: float) -> None:
-        self.comm, self._domain, self._cell_budget = comm, domain, cell_budget
+        self.comm, self._domain, self.cell_budget = comm, domain, cell_budget
         self._alive: dict[Mesh, LiveMesh] = {}
 
     def __getitem__(self, mesh: Mesh) -> LiveMesh:
@@ -123,7 +123,7 @@ class LiveMeshes:
     def _make_room(self, cells: int) -> None:
         while self._alive and (
             len(self._alive) >= self.MOST
-            or cells + sum(mesh.cells for mesh in self._alive) > self._cell_budget * self.comm.size
+            or cells + sum(mesh.cells for mesh in self._alive) > self.cell_budget * self.comm.size
         ):
             self._alive.pop(next(iter(self._alive))).destroy()
 

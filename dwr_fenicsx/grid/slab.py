@@ -45,7 +45,8 @@ class SlabErrors(NamedTuple):
 
     ``pace`` is the part of the data's error that shorter slabs may cure, and ``unsigned`` the size
     of errors whose sign is not known. ``spread`` adds the sizes of the cell indicators, and
-    ``peak`` is the largest of them. ``shape`` comes from the gap between mesh and part.
+    ``peak`` is the largest of them. ``shape`` comes from the gap between mesh and part. One
+    more degree in time would lower the error in time by the factor ``time_gain``.
     """
 
     time: float = 0.0
@@ -56,6 +57,7 @@ class SlabErrors(NamedTuple):
     spread: float = 0.0
     peak: float = 0.0
     shape: float = 0.0
+    time_gain: float = 0.0
 
 
 class SlabGap(NamedTuple):
@@ -118,6 +120,8 @@ class Slab:
     dual_load = SlabArray("high")
     """Kept until the slab has been estimated."""
     indicators = SlabArray("cells", 0)
+    gains = SlabArray("cells", 0)
+    """The factors by which one more degree would lower those, where the run chooses degrees."""
     roughness = SlabArray("cells")
     """By field: what the reference holds beyond the primal's degree."""
 

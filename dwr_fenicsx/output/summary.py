@@ -45,6 +45,13 @@ def columns(history: History) -> list[Column]:
     if not history.stationary:
         shown.append(Column("slabs", "slabs", "d", 5))
     shown.append(Column("max_cells", "cells" if history.stationary else "max cells", ",d", 9))
+    settings = history.case.get("discretisation", {})
+    for key, heading in (("space_degree", "p"), ("time_degree", "r"))[: 2 - history.stationary]:
+        if (
+            settings.get(key) == "auto"
+            or len({getattr(own, key) for own in history.loops} - {None}) > 1
+        ):
+            shown.append(Column(key, heading, "d", 1))
     shown.append(Column("dofs", "unknowns", ",d", 11))
     if history.goal == "l2_error":
         shown += [Column("value", "L2 error", ".3e", 9), Column("estimate", "estimate", ".3e", 10)]

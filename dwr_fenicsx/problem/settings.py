@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.values import (
@@ -14,6 +14,8 @@ from dwr_fenicsx.problem.values import (
     shown,
 )
 
+AUTO: Final = "auto"
+MOST_IN_SPACE, MOST_IN_TIME = 8, 6
 CHOICES = {
     "dual": ("cG", "dG"),
     "stabilisation": ("auto", "supg", "none"),
@@ -31,35 +33,52 @@ def _check_positive(record: Any, table: str, *keys: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Discretisation:
-    """Degrees of the primal, the kind of dual, and stabilisation. ``None`` chooses."""
+    """Degrees of the primal, the kind of dual, and stabilisation. ``None`` chooses.
 
-    space_degree: int = 1
-    time_degree: int = 0
+    A degree of "auto" is chosen by the run, loop by loop.
+    """
+
+    space_degree: int | Literal["auto"] = 1
+    time_degree: int | Literal["auto"] = 0
     dual_space_degree: int | None = None
     dual: Literal["cG", "dG"] | None = None
     stabilisation: Literal["auto", "supg", "none"] = "auto"
 
     def __post_init__(self) -> None:
-        require_whole("discretisation.space_degree", self.space_degree, 1, 4)
-        require_whole("discretisation.time_degree", self.time_degree, 0, 3)
+        _check_degree("discretisation.space_degree", self.space_degree, 1, MOST_IN_SPACE)
+        _check_degree("discretisation.time_degree", self.time_degree, 0, MOST_IN_TIME)
         if self.dual_space_degree is not None:
             key = "discretisation.dual_space_degree"
-            require_whole(key, self.dual_space_degree, 1, 6)
+            require_whole(key, self.dual_space_degree, 1, MOST_IN_SPACE + 2)
+            if self.space_degree == AUTO:
+                raise InputError(key, 'follows space_degree when that is "auto"; leave it out')
             if self.dual_space_degree <= self.space_degree:
                 cause = f"must exceed space_degree, {self.space_degree}, or the estimate is zero"
                 raise InputError(key, cause)
         if self.dual is not None:
             require_choice("discretisation.dual", self.dual, CHOICES["dual"])
-        if self.dual == "cG" and self.time_degree > 0:
+        if self.dual == "cG" and self.time_degree != 0:
             raise InputError("discretisation.dual", '"cG" is for time_degree 0; use "dG"')
         require_choice("discretisation.stabilisation", self.stabilisation, CHOICES["stabilisation"])
 
-    def dual_degree(self, dimension: int) -> int:
-        """The dual's degree in space, chosen or given.
+    @property
+    def is_automatic(self) -> bool:
+        return AUTO in (self.space_degree, self.time_degree)
+
+    def dual_degree(self, dimension: int, space_degree: int | None = None) -> int:
+        """The dual's degree in space, chosen or given, beside the primal's ``space_degree``.
 
         On an interval about whose middle u is even or odd, one more degree may add nothing.
         """
-        return self.dual_space_degree or self.space_degree + (2 if dimension == 1 else 1)
+        primal = space_degree or int(self.space_degree)
+        return self.dual_space_degree or primal + (2 if dimension == 1 else 1)
+
+
+def _check_degree(key: str, value: Any, lowest: int, highest: int) -> None:
+    if isinstance(value, str) and value != AUTO:
+        raise InputError(key, f'must be a whole number or "auto", not {shown(value)}')
+    if not isinstance(value, str):
+        require_whole(key, value, lowest, highest)
 
 
 @dataclass(frozen=True, kw_only=True)

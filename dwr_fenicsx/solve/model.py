@@ -21,6 +21,7 @@ from dwr_fenicsx.problem.problem import Case
 from dwr_fenicsx.problem.residual import Residual
 from dwr_fenicsx.solve.jit import compile_forms
 from dwr_fenicsx.solve.time_rule import TimeRule
+from dwr_fenicsx.solve.work import Degrees
 from dwr_fenicsx.symbolic import timeline
 from dwr_fenicsx.symbolic.calculus import degree
 from dwr_fenicsx.symbolic.graph import ZERO, Node
@@ -47,14 +48,14 @@ class Level:
         return max(self.degrees)
 
 
-def levels(case: Case, components: int) -> tuple[Level, Level]:
+def levels(case: Case, components: int, degrees: Degrees) -> tuple[Level, Level]:
     """The low one and the high one. Auxiliary components take the highest degree."""
     settings, problem = case.discretisation, case.problem
-    low = [own.degree or settings.space_degree for own in problem.unknowns for _ in own.components]
+    low = [own.degree or degrees.space for own in problem.unknowns for _ in own.components]
     low += [max(low)] * (components - len(low))
-    step = settings.dual_degree(problem.domain.dimension) - settings.space_degree
+    step = settings.dual_degree(problem.domain.dimension, degrees.space) - degrees.space
     high = tuple(own + step for own in low)
-    p, q, r = max(low), max(high), settings.time_degree
+    p, q, r = max(low), max(high), degrees.time
     if problem.time is None:
         return Level("low", tuple(low), 1, 2 * p + 1, 1, COARSE), Level(
             "high", high, 1, 2 * q + 2, 1, FINE
@@ -69,19 +70,26 @@ class Model:
     """Collective, since it compiles.
 
     Args:
-        case: Its settings choose the degrees and the stabilisation.
+        case: Its settings choose the stabilisation.
         residual: Of its problem.
         goal_data: The goals' expressions, which the rules in time must resolve too.
         comm: The ranks that will solve it.
+        degrees: Of the primal.
     """
 
     def __init__(
-        self, case: Case, residual: Residual, goal_data: Sequence[Node], comm: MPI.Comm
+        self,
+        case: Case,
+        residual: Residual,
+        goal_data: Sequence[Node],
+        comm: MPI.Comm,
+        degrees: Degrees,
     ) -> None:
         self.case, self.problem, self.residual = case, case.problem, residual
         self.dimension = case.problem.domain.dimension
         self.stationary = case.problem.time is None
-        self.low, self.high = levels(case, len(residual.components))
+        self.degrees = degrees
+        self.low, self.high = levels(case, len(residual.components), degrees)
         self.template = Placeholders(residual)
         self.linear = Linearity(residual.storage_is_linear, residual.spatial_is_linear)
         self.remainders = remainders(residual)

@@ -10,6 +10,7 @@ from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import on_first_rank
 from dwr_fenicsx.history import History, grid_from_lists, grid_to_lists, loop_from_entry
 from dwr_fenicsx.problem.problem import Case
+from dwr_fenicsx.solve.work import Degrees
 from dwr_fenicsx.storage import library
 from dwr_fenicsx.storage.manifest import FORMAT, DamagedError, Manifest, read_manifest
 from dwr_fenicsx.storage.shape import FILE
@@ -65,6 +66,8 @@ class Checkpoints:
         from dwr_fenicsx.storage.restore import restore_grid
 
         with_work = manifest.stage != "finished" and _is_ours(manifest)
+        if manifest.degrees:
+            self._grid.change_degrees(Degrees(*manifest.degrees))
         restore_grid(self._grid, self._shelf, manifest, with_work)
         self._grid.precision.tolerance = manifest.solver_tolerance
         history = self._history
@@ -100,6 +103,7 @@ class Checkpoints:
             checksums[shape] = comm.bcast(on_first_rank(comm, write))
         manifest = Manifest(
             shape=shape,
+            degrees=list(grid.model.degrees),
             stage="finished" if finished else "solved" if grid.recorded else "solving",
             release=__version__,
             backend=self._saver.backend,

@@ -68,7 +68,7 @@ def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
         [own.goal.type, own.window, own.goal.point, own.goal.convective, own.goal.weight]
         for own in quantities
     ]
-    facts = {
+    facts: dict[str, Any] = {
         "the mesh": [_digest({"": corners}), domain.sphere and vars(domain.sphere)],
         "the cell groups": _digest(groups),
         "the time interval": problem.time and problem.interval,
@@ -81,6 +81,13 @@ def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
         "the symmetry": domain.symmetry,
         "the fields": [own.name for own in problem.unknowns] if problem.is_system else None,
     }
+    settings = grid.case.discretisation
+    if settings.is_automatic:
+        facts["the degrees"] = [
+            settings.space_degree,
+            settings.time_degree,
+            *(own.degree for own in problem.unknowns),
+        ]
     if format > 1:  # before, cells were taken as straight, and values held on the boundary alone
         held = np.array([own.dirichlet_part.whole[inner] for own in components])
         facts["the curved cells"] = (
@@ -111,6 +118,8 @@ def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
     terms["the first slabs"] = problem.time and [problem.time.slabs, problem.time.step]
     terms["the stabilisation"] = bool(model.stabilised)
     terms["the dual's degree or kind"] = [model.high.degree, grid.dual_scheme.continuous]
+    if settings.is_automatic:
+        terms["the dual's degree or kind"] = [settings.dual_space_degree, settings.dual]
     file = _flat({key: model.case.table.get(key, {}) for key in _PROBLEM_TABLES})
     file = {key: value for key, value in file.items() if not _ASKED.fullmatch(key)}
     return json.loads(json.dumps({"facts": facts, "terms": terms, "file": file}, default=_plain))

@@ -59,7 +59,8 @@ class Manifest:
     - "finished": the run ended on it, and only its primal is stored.
 
     ``fields`` has the name and the shape of each field of a system. ``first_format`` is the format
-    that it was written in. ``shape`` is the file of a finished run's curved cells.
+    that it was written in. ``shape`` is the file of a finished run's curved cells, and
+    ``degrees`` are the primal's in space and in time.
     """
 
     stage: str
@@ -82,6 +83,7 @@ class Manifest:
     fields: list[tuple[str, list[int]]] | None = None
     first_format: int = FORMAT
     shape: str | None = None
+    degrees: list[int] | None = None
 
 
 def encode(manifest: Manifest) -> bytes:

@@ -19,6 +19,7 @@ from dwr_fenicsx.solve.model import Model
 from dwr_fenicsx.solve.operators import Operators
 from dwr_fenicsx.solve.solvers import Precision
 from dwr_fenicsx.solve.spaces import Spaces
+from dwr_fenicsx.solve.work import Degrees, first_degrees
 from dwr_fenicsx.sweeps.watch import Complaint
 
 DEFAULT_CACHE = 1e9
@@ -40,11 +41,12 @@ class Failure(NamedTuple):
 class SolverGrid(Grid):
     """Collective, since it compiles the case's forms."""
 
-    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+    def __init__(self, case: Case, comm: MPI.Comm, degrees: Degrees | None = None) -> None:
         residual = residual_of(case.problem)
         self.goals = Goals(case.problem, residual)
         self.accounts = accounts_of(case.problem, residual)
-        self.model = Model(case, residual, self.goals.expressions, comm)
+        degrees = degrees or first_degrees(case, residual)
+        self.model = Model(case, residual, self.goals.expressions, comm, degrees)
         super().__init__(
             case, comm, _cell_budget(self.model), self.model.low.degrees, self.model.high.degrees
         )
@@ -56,6 +58,23 @@ class SolverGrid(Grid):
         self.failure: Failure | None = None
         self.complaints: list[Complaint] = []
         """This and ``failure`` are what this rank has met in the forward sweep."""
+
+    def change_degrees(self, degrees: Degrees) -> None:
+        """What the slabs hold must be of the new ones, or be dropped by the caller. Collective."""
+        if degrees == self.model.degrees:
+            return
+        self.drop_live()
+        with self.timing("startup"):
+            model = Model(
+                self.case, self.model.residual, self.goals.expressions, self.comm, degrees
+            )
+        self.model, self.low_degrees, self.high_degrees = (
+            model,
+            model.low.degrees,
+            model.high.degrees,
+        )
+        self._live.cell_budget = _cell_budget(model)
+        vars(self).pop("dual_scheme", None)
 
     def spaces(self, slab: Slab) -> Spaces:
         """Those of a slab's mesh; valid until another mesh's are asked for. Collective."""
