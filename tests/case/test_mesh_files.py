@@ -1,28 +1,18 @@
 import random
 from itertools import product
-from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
+from mesh_reading import DATA, cell_sizes, facet_sizes, read, read_text, size
 
-from dwr_fenicsx.case.examples import FOLDER
-from dwr_fenicsx.case.mesh_files.read import read_mesh_file
+from dwr_fenicsx import read_mesh
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.geometry.simplices import measures
 
-DATA = Path(__file__).parent / "data"
 BLOCKS = [f"block-{v}-{mode}.msh" for v in ("2.2", "4.1") for mode in ("text", "binary")]
+HASHES = ["f399020552c7", "f399020552c7", "f22b3a21e2ad", "f22b3a21e2ad"]
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
 LINE, TRIANGLE, QUAD, HEXAHEDRON, TRIANGLE6 = 1, 2, 3, 5, 9
-
-
-def read(path):
-    return read_mesh_file(path.parent, path.name, 10_000)
-
-
-def size(domain, rows):
-    return measures(domain.points[rows]).sum()
 
 
 @pytest.fixture
@@ -169,34 +159,90 @@ def test_the_hash_tells_a_moved_point(msh):
     assert len(hashes) == 2
 
 
-@pytest.mark.parametrize("storage", ["XML", "HDF"])
-def test_xdmf_from_meshio(tmp_path, storage):
-    source = meshio.gmsh.read(FOLDER / "clay_liner.msh")
-    mesh = meshio.Mesh(source.points, source.cells, cell_data=source.cell_data)
-    meshio.xdmf.write(tmp_path / "mesh.xdmf", mesh, data_format=storage)
-    domain = read(tmp_path / "mesh.xdmf").domain
-    assert size(domain, domain.cells[domain.cell_groups["2"]]) == pytest.approx(0.1)
-    assert size(domain, domain.facet_groups["4"]) == pytest.approx(0.5)
+@pytest.mark.parametrize(
+    "name", ["gmsh_40.msh", "gmsh_parametric.msh", "gmsh_partitioned.msh", "med_plate.med"]
+)
+def test_one_plate_in_several_formats(name):
+    mesh = read(DATA / name)
+    assert cell_sizes(mesh.domain) == pytest.approx({"left": 0.4, "right": 0.6})
+    assert facet_sizes(mesh.domain) == pytest.approx({"hot": 1, "cold": 1, "edges": 2})
+    assert (len(mesh.domain.cells), mesh.notes) == (170, [])
 
 
-def test_xdmf_from_dolfinx_with_tags(tmp_path):
-    from mpi4py import MPI
+def test_hashes_are_those_that_checkpoints_hold():
+    assert [read(DATA / name).sha256[:12] for name in BLOCKS] == HASHES
 
-    from dolfinx import io, mesh
 
-    square = mesh.create_unit_square(MPI.COMM_SELF, 4, 2, mesh.CellType.quadrilateral)
-    square.topology.create_connectivity(1, 2)
-    with io.XDMFFile(MPI.COMM_SELF, tmp_path / "mesh.xdmf", "w") as file:
-        file.write_mesh(square)
-        for dimension, edge in ((2, 0.3), (1, 0.1)):
-            found = mesh.locate_entities(square, dimension, lambda x, edge=edge: x[0] < edge)
-            tags = mesh.meshtags(square, dimension, found, 5)
-            tags.name = f"tags{dimension}"
-            file.write_meshtags(tags, square.geometry)
-    domain = read(tmp_path / "mesh.xdmf").domain
-    assert len(domain.cells) == 16
-    assert size(domain, domain.cells[domain.cell_groups["5"]]) == pytest.approx(0.25)
-    assert size(domain, domain.facet_groups["5"]) == pytest.approx(1)
-    (tmp_path / "mesh.h5").unlink()
-    with pytest.raises(InputError, match=r"missing.*mesh\.h5"):
-        read(tmp_path / "mesh.xdmf")
+def test_parametric_nodes_in_format_2(tmp_path):
+    text = (
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$ParametricNodes\n3\n1 0 0 0 0 1\n2 2 0 0 1 1 0.5\n"
+        "900000000000 0 3 0 2 1 0.1 0.2\n$EndParametricNodes\n"
+        "$Elements\n1\n1 2 2 4 1 1 2 900000000000\n$EndElements\n"
+    )
+    assert cell_sizes(read_text(tmp_path, "a.msh", text).domain) == {"4": 3}
+
+
+def test_medit_references():
+    domain = read(DATA / "medit_plate.mesh").domain
+    assert cell_sizes(domain) == pytest.approx({"1": 1.5, "2": 0.5})
+    assert facet_sizes(domain) == pytest.approx({"1": 2, "2": 1, "3": 2, "4": 1})
+
+
+def test_medit_as_freefem_and_mmg_write_it(tmp_path):
+    text = """MeshVersionFormatted 1  Dimension 2
+    Identifier "G=Triangles;1, Date: 1/2"  # Vertices
+    Vertices 4  0 0 5  0.1 0 5  0.1 1e0 0  0 1 0
+    Corners 1 1  RequiredTriangles 1 1  Ridges 0
+    Triangles 2  1 2 3 0  1 3 4 -2
+    SubDomainFromMesh 1 3 1 1 0  End"""
+    domain = read_text(tmp_path, "a.mesh", text).domain
+    assert cell_sizes(domain) == pytest.approx({"-2": 0.05, "0": 0.05}, rel=1e-14)
+    assert facet_sizes(domain) == {"5": 0.1}  # with no edges, those of the vertices count
+
+
+def test_med_with_overlapping_groups_and_node_groups(tmp_path):
+    mesh = meshio.Mesh(
+        np.array(SQUARE, dtype=float)[:, :2],
+        [("triangle", [[0, 1, 2], [0, 2, 3]])],
+        point_data={"point_tags": np.array([1, 1, 0, 0])},
+        cell_data={"cell_tags": [np.array([-1, -2])]},
+    )
+    mesh.cell_tags, mesh.point_tags = {-1: ["all", "lower"], -2: ["all"]}, {1: ["floor"]}
+    meshio.med.write(tmp_path / "a.med", mesh)
+    domain = read(tmp_path / "a.med").domain
+    assert (cell_sizes(domain), facet_sizes(domain)) == ({"all": 1, "lower": 0.5}, {"floor": 1})
+
+
+@pytest.mark.parametrize(
+    ("name", "cure"),
+    [
+        ("a.mphtxt", "COMSOL.*Nastran"),
+        ("a.cdb", "Ansys"),
+        ("a.UNV", "gmsh FILE"),
+        ("a.stl", "STEP"),
+        ("a.igs", "STEP"),
+        ("a.what", "meshio convert"),
+        ("a.msh", "Fluent"),
+    ],
+)
+def test_other_formats_are_told_how_to_convert(tmp_path, name, cure):
+    with pytest.raises(InputError, match=cure):
+        read_text(tmp_path, name, '(0 "grid")\n')
+
+
+def test_reading_from_python(tmp_path, msh):
+    domain = read_mesh(DATA / "gmsh_40.msh", scale=1e-3)
+    assert cell_sizes(domain) == pytest.approx({"left": 0.4e-6, "right": 0.6e-6})
+    msh(SQUARE * 2, [(TRIANGLE, 0, [0, 1, 2]), (TRIANGLE, 0, [4, 6, 7])])
+    with pytest.warns(UserWarning, match="touch"):
+        assert len(read_mesh(str(tmp_path / "mesh.msh")).points) == 6
+    assert len(read_mesh(tmp_path / "mesh.msh", join=True).points) == 4
+
+
+def test_joined_hexahedra_are_cut_alike(tmp_path, msh):
+    cube = [(x, y, z) for z in (0, 1) for x, y, _ in SQUARE]
+    turned = [(x, y, z + 1) for x, y, z in cube[1:4] + cube[:1] + cube[5:] + cube[4:5]]
+    msh(cube + turned, [(HEXAHEDRON, 1, range(8)), (HEXAHEDRON, 2, range(8, 16))])
+    mesh = read(tmp_path / "mesh.msh", join=True)
+    assert size(mesh.domain, mesh.domain.exterior_points) == pytest.approx(10)
+    assert mesh.notes == []

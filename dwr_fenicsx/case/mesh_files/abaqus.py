@@ -208,7 +208,7 @@ class _Model:
         )
         lines = keyword.lines()
         if "CROP" in keyword.options or (combine or "UNION").upper() != "UNION":
-            return []
+            return []  # so it is no group, and a case that names it is told so
         if combine:
             names = [name for line in lines for name in line]
             return [lot for name in names for lot in self._set("SURFACE", scope, name).lots]
@@ -230,35 +230,42 @@ class _Model:
         ]
 
     def elements(self, notes: list[str]) -> Elements:
+        """Where a name is shared, a surface goes before elements, and those before nodes."""
         blocks = list(filter(None, self.blocks))
         dimension = dimension_of(blocks)
         node_sets: Groups = {}
         found: dict[tuple[int, Key], _Set] = {}
-        # Where names are shared, a surface goes before elements, and those before nodes.
-        for (kind, folded), own in sorted(self.sets.items(), key=lambda item: item[0][0] == "NSET"):
-            is_shared = kind == "ELSET" and ("SURFACE", folded) in self.sets
-            for rows, face in (
-                [] if own.hidden else own.lots if kind == "SURFACE" else [(own.rows(), "")]
-            ):
-                if kind == "NSET" or face == "NODE":
-                    node_sets.setdefault(own.key, rows)
+        for (kind, folded), own in self.sets.items():
+            if own.hidden:
+                continue
+            is_shared = kind != "SURFACE" and ("SURFACE", folded) in self.sets
+            for rows, face in own.lots if kind == "SURFACE" else [(own.rows(), "")]:
+                if face == "NODE" or (kind == "NSET" and not is_shared):
+                    _add(node_sets, own.key, rows)
                     found[dimension - 1, own.key] = own
-                    continue
-                for block, within in self._by_block(rows):
-                    if faces := _faces(block, within, face, own.key, dimension):
-                        blocks += faces
-                        found[faces[0].kind.dimension, own.key] = own
-                    elif not is_shared or block.kind.dimension == dimension:
-                        block.groups[own.key] = np.union1d(
-                            block.groups.get(own.key, within), within
-                        )
-                        found[block.kind.dimension, own.key] = own
-        spellings = {(d, own.name.casefold(), own.instance) for (d, _), own in found.items()}
-        uses = Counter(spelling[:2] for spelling in spellings)
-        names = {
-            key: own.name for key, own in found.items() if uses[key[0], own.name.casefold()] == 1
-        }
+                elif kind != "NSET":
+                    for block, within in self._by_block(rows):
+                        if faces := _faces(block, within, face, own.key, dimension):
+                            blocks += faces
+                            found[faces[0].kind.dimension, own.key] = own
+                        elif not is_shared or block.kind.dimension == dimension:
+                            _add(block.groups, own.key, within)
+                            found[block.kind.dimension, own.key] = own
+        names = _bare_names(found)
         return Elements(self.points, blocks, names, node_sets, notes, True, self.axisymmetric)
+
+
+def _add(groups: Groups, key: str, rows: np.ndarray) -> None:
+    groups[key] = np.union1d(groups[key], rows) if key in groups else rows
+
+
+def _bare_names(sets: dict[tuple[int, Key], _Set]) -> dict[tuple[int, Key], str]:
+    """The sets whose name no other instance has in the same dimension, nor the assembly."""
+    owners = {
+        (dimension, own.name.casefold(), own.instance) for (dimension, _), own in sets.items()
+    }
+    uses = Counter(owner[:2] for owner in owners)
+    return {key: own.name for key, own in sets.items() if uses[key[0], own.name.casefold()] == 1}
 
 
 def _faces(block: Block, rows: np.ndarray, face: str, key: str, dimension: int) -> list[Block]:

@@ -1,5 +1,6 @@
 // The box (0,3) x (0,1) x (0,1) in hexahedra, prisms, pyramids and tetrahedra.
 // The block-*.msh files are Gmsh 4.15's meshes of it, in formats 2.2 and 4.1, text and binary.
+// The bent-* files are the same at higher orders, with 0.1 x² added to y.
 SetFactory("OpenCASCADE");
 Rectangle(1) = {0, 0, 0, 1, 1};
 Rectangle(2) = {1, 0, 0, 1, 1};

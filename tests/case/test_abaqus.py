@@ -1,0 +1,105 @@
+import pytest
+from mesh_reading import DATA, cell_sizes, facet_middles, facet_sizes, read, read_text
+
+from dwr_fenicsx.errors import InputError
+
+SQUARE = "*node\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n"
+CUBE = "*NODE\n" + "".join(
+    f"{1 + i + 4 * z}, {x}, {y}, {z}\n"
+    for z in (0, 1)
+    for i, (x, y) in enumerate([(0, 0), (1, 0), (1, 1), (0, 1)])
+)
+TILE = f"""*Part, name=Tile
+{SQUARE}*Element, type=DC2D4, elset=Body
+1, 1, 2, 3, 4
+*Nset, nset=Foot
+1, 2
+*End Part
+*Assembly, name=A
+*Instance, name=One, part=TILE
+*End Instance
+*Instance, name="Two, turned", part=Tile
+3., 0., 0.
+0., 0., 0., 0., 0., 1., 90.
+*End Instance
+*Node
+1, 9., 9., 0.
+*Nset, nset=Tops
+One.3, One.4
+*Nset, nset=Tops, instance="Two, turned"
+3, 4
+*Surface, name=Skin
+One.Body
+*End Assembly
+"""
+
+
+def test_a_deck_from_cae():
+    mesh = read(DATA / "abaqus_wall.inp")
+    assert cell_sizes(mesh.domain) == pytest.approx({"Brick": 0.08, "Wool": 0.04})
+    middles = facet_middles(mesh.domain)
+    assert (middles["Hot"], middles["Outside"]) == ([0.1, 0.2], [0.4, 0.2])
+    assert (mesh.cell_names["WOOL"], mesh.cell_names["wall-1.brick"]) == ("Wool", "Brick")
+    assert mesh.notes == []
+
+
+def test_instances_are_moved_and_then_turned(tmp_path):
+    domain = read_text(tmp_path, "a.inp", TILE).domain
+    assert cell_sizes(domain) == {"One.Body": 1, "Two, turned.Body": 1}
+    assert facet_middles(domain)["Two, turned.Foot"] == [0, 3.5]
+    assert facet_sizes(domain) == {"Skin": 4, "One.Foot": 1, "Two, turned.Foot": 1, "Tops": 2}
+
+
+@pytest.mark.parametrize(
+    ("element", "nodes", "faces"),
+    [
+        ("DC3D8", "1,2,3,4,\n5,6,7,8", "1234 5678 1256 2367 3478 1458"),
+        ("c3d6", "1,2,4,5,6,8", "124 568 1256 2468 1458"),
+        ("C3D5", "1,2,3,4,5", "1234 125 235 345 145"),
+        ("DC3D4", "1,2,4,5", "124 125 245 145"),
+    ],
+)
+def test_every_face_number(tmp_path, element, nodes, faces):
+    text = f"{CUBE}*ELEMENT,\n TYPE={element}\n7,{nodes}\n"
+    for number, face in enumerate(faces.split(), 1):
+        text += f"*SURFACE,NAME=s{number}\n7,S{number}\n*NSET,NSET=n{number}\n{','.join(face)}\n"
+    groups = read_text(tmp_path, "a.inp", text).domain.facet_groups
+    for number in range(1, len(faces.split()) + 1):
+        assert sorted(groups[f"s{number}"].tolist()) == sorted(groups[f"n{number}"].tolist())
+
+
+def test_a_node_set_round_a_corner_has_no_shortcut_and_a_seam_is_kept(tmp_path):
+    text = f"{SQUARE}*element,type=cps3\n1,1,2,3\n2,1,3,4\n"
+    text += "*nset,nset=corner,generate\n1,3\n*nset,nset=seam\n1,3\n*nset,nset=point\n2\n"
+    sizes = facet_sizes(read_text(tmp_path, "a.inp", text).domain)
+    assert sizes == pytest.approx({"corner": 2, "seam": 2**0.5})
+
+
+def test_includes_systems_and_sets_of_sets(tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "sub" / "nodes.txt").write_text("1\n2,2.D0,,\n** a remark\n3,2.,90.\n")
+    (tmp_path / "cells.txt").write_text("5, 1, 2, 3,\n")
+    text = """*SYSTEM\n1., 1., 0., 1., 2., 0.\n*NODE, SYSTEM=C\n*Include, input=sub\\nodes.txt
+    *ELEMENT, TYPE=CAX3, INPUT=cells.txt\n*ELEMENT, TYPE=MASS\n6, 1
+    *ELSET, ELSET=a, GENERATE\n1, 99999999999\n*ELSET, ELSET=b\nA,\n"""
+    mesh = read_text(tmp_path, "a.inp", text)
+    assert mesh.domain.points.round(12).tolist() == [[1, 1], [1, 3], [-1, 1]]
+    assert (cell_sizes(mesh.domain), mesh.axisymmetric) == (pytest.approx({"a": 2, "b": 2}), True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (SQUARE + "*NGEN\n1,4\n", "generates a mesh"),
+        (SQUARE + "*element,type=COH2D4\n1,1,2,3,4\n", "COH2D4"),
+        (SQUARE + "*element,type=CPS4\n1,1,2,3,5\n", "node 5"),
+        (SQUARE + "*element,type=CPS3\n1,1,2,3", "seems cut short"),
+        ("*include,input=a.inp\n", "circle"),
+        ("*include,input=gone.inp\n", "missing.*gone"),
+        (TILE.replace("*End Assembly", ""), "no .END ASSEMBLY"),
+        (TILE.replace("One.Body", "One.Body, S5"), "face"),
+    ],
+)
+def test_bad_decks(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_text(tmp_path, "a.inp", text)
