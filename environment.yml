@@ -16,6 +16,8 @@ dependencies:
   - meshio>=5.3.5
   - matplotlib-base>=3.9
   - contourpy>=1.2
+  # Meshing CAD files.
+  - python-gmsh>=4.12
   # Checkpoints.
   - adios2=*=mpi_mpich*
   - h5py>=3.10

@@ -18,6 +18,10 @@ PATIENCE = 3.0
 _EXPECTED = (InputError, RunError, OSError, MemoryError, KeyboardInterrupt)
 
 
+class OutOfStepError(RunError):
+    """A rank has failed, and the others have not noticed. The job cannot go on."""
+
+
 def exit_code(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         return 3
@@ -63,17 +67,11 @@ def failing_together(
         yield
     except BaseException as raised:
         error = raised
-    if error is None:
-        side.Ibarrier().Wait()
-    elif not _all_arrive(side):
+    if not _all_arrive(side, error, PATIENCE):
+        assert error is not None
         _abort(comm, error, record)
-    outcomes = side.allgather(error and _portable(error))
-    failed = [rank for rank, outcome in enumerate(outcomes) if outcome is not None]
-    for rank in failed:
-        if rank < side.rank:
-            side.Recv(bytearray(), source=rank)
-    if failed:
-        error = error or outcomes[failed[0]]
+    error = _shared(side, error)
+    if error is not None:
         if side.rank == 0:
             with suppress(OSError):
                 record(error)
@@ -81,6 +79,40 @@ def failing_together(
     side.Free()
     if error is not None:
         raise error
+
+
+@contextmanager
+def raising_together(comm: "MPI.Comm", patience: float) -> Iterator[None]:
+    """An error in this block is raised on all ranks, so that they can go on from it. Collective.
+
+    If the others have not reached the end of the block after ``patience`` seconds, the rank that
+    failed raises OutOfStepError alone. That must be left to ``failing_together``.
+    """
+    side = comm.Dup()
+    error: BaseException | None = None
+    try:
+        yield
+    except OutOfStepError:
+        raise
+    except Exception as raised:
+        error = raised
+    if not _all_arrive(side, error, patience):
+        assert error is not None
+        raise OutOfStepError(explain(error)) from error
+    error = _shared(side, error)
+    side.Free()
+    if error is not None:
+        raise error
+
+
+def _shared(side: "MPI.Comm", error: BaseException | None) -> BaseException | None:
+    """This rank's error, or else that of the first rank that has one. Collective."""
+    outcomes = side.allgather(error and _portable(error))
+    failed = [rank for rank, outcome in enumerate(outcomes) if outcome is not None]
+    for rank in failed:
+        if rank < side.rank:
+            side.Recv(bytearray(), source=rank)
+    return error or (outcomes[failed[0]] if failed else None)
 
 
 def on_first_rank[T](comm: "MPI.Comm", action: Callable[[], T]) -> T | None:
@@ -100,13 +132,16 @@ def _portable(error: BaseException) -> BaseException:
     return error if type(error) in _EXPECTED else RunError(_message(error))
 
 
-def _all_arrive(side: "MPI.Comm") -> bool:
+def _all_arrive(side: "MPI.Comm", error: BaseException | None, patience: float) -> bool:
     """Wait for the other ranks. The lowest rank that has failed is the first to give up."""
+    if error is None:
+        side.Ibarrier().Wait()
+        return True
     for higher in range(side.rank + 1, side.size):
         side.Isend(b"", higher).Free()
     arrived, since = side.Ibarrier(), time.monotonic()
     while not arrived.Test():
-        if time.monotonic() - since > PATIENCE * (10 if side.Iprobe() else 1):
+        if time.monotonic() - since > patience * (10 if side.Iprobe() else 1):
             return False
         with suppress(KeyboardInterrupt):
             time.sleep(0.005)
@@ -120,8 +155,19 @@ def _abort(
         with suppress(OSError):
             record(error)
         complain(error)
+    finally:
+        end_all_ranks(comm, exit_code(error))
+
+
+def end_all_ranks(
+    comm: "MPI.Comm", code: int, last_act: Callable[[], None] = lambda: None
+) -> NoReturn:
+    """End the job from one rank, and from any of its threads, with this exit code."""
+    try:
         time.sleep(0.2)  # the launcher drops what it has not yet passed on
+        last_act()
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
     finally:
-        comm.Abort(exit_code(error))
-        os._exit(exit_code(error))
+        if comm.size > 1:
+            comm.Abort(code)
+        os._exit(code)

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import failing_together
 from dwr_fenicsx.job import Job, OnLoop
+from dwr_fenicsx.launcher import require_all_joined
 from dwr_fenicsx.output.console import Console
 from dwr_fenicsx.problem.problem import Case, Problem
 from dwr_fenicsx.problem.values import naming
@@ -32,14 +33,17 @@ def run(
     other ranks waiting is printed instead, and aborts the MPI job.
 
     With ``output``, a signal leaves a checkpoint. Ctrl-C then raises KeyboardInterrupt, and SIGTERM
-    and SIGUSR1 raise SystemExit(3).
+    and SIGUSR1 raise SystemExit(3). If the run cannot pause within seconds, these two end the
+    process instead, and the last checkpoint stays.
     """
     if not isinstance(case, Case | Problem):
         raise TypeError(f"expected a Case or a Problem, not {case!r}; load_case reads a file")
     if resume and output is None:
         raise InputError("resume", "needs output, the folder that holds the checkpoints")
     case = case if isinstance(case, Case) else Case(case)
-    comm = MPI.COMM_WORLD if comm is None else comm
+    if comm is None:
+        comm = MPI.COMM_WORLD
+        require_all_joined(comm.size, MPI.get_vendor()[0])
     path, signals, started = (
         None if output is None else Path(output),
         Signals(),
@@ -81,6 +85,7 @@ def execute(
                 if finished is None:
                     job.solve(console, on_loop)
             finally:
+                job.watchdog.stop()
                 if console:
                     console.clear()
     except BaseException:

@@ -137,7 +137,7 @@ def test_an_ascii_locale_and_a_closed_pipe_do_no_harm(cli, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks at /proc")
 def test_a_terminal_is_seen_through_mpirun():
-    script = "from dwr_fenicsx.cli.launch import on_terminal; print(on_terminal())"
+    script = "from dwr_fenicsx.launcher import on_terminal; print(on_terminal())"
     launcher = Path(sys.executable).with_name("mpirun")
     line = [launcher if launcher.exists() else "mpirun", "-n", "1", sys.executable, "-c", script]
     settings = {"env": os.environ | {"TERM": "xterm"}, "stdin": subprocess.DEVNULL, "timeout": 60}

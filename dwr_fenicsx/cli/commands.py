@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dwr_fenicsx import launcher
 from dwr_fenicsx.cli import launch
 from dwr_fenicsx.failure import failing_together
 from dwr_fenicsx.storage.signals import Signals
@@ -34,12 +35,13 @@ def run(arguments: Namespace) -> int:
     comm = launch.start_stack()
     signals.listen(insist=True)  # MPI may have put in handlers of its own
     case = _load(arguments, comm)
+    from dwr_fenicsx.job import CHECKPOINT_FAULT
     from dwr_fenicsx.output.console import Console
     from dwr_fenicsx.runner import execute
 
     output = Path(arguments.output or Path("results", case.name))
     speaks = comm.rank == 0 and not arguments.quiet
-    console = Console(terminal=launch.on_terminal()) if speaks else None
+    console = Console(terminal=launcher.on_terminal()) if speaks else None
     result = execute(
         case,
         comm,
@@ -49,6 +51,10 @@ def run(arguments: Namespace) -> int:
         console=console,
         started=arguments.started,
     )
+    if comm.rank == 0 and arguments.quiet:
+        for note in result.notes:
+            if note.startswith(CHECKPOINT_FAULT):
+                say(note, sys.stderr)
     if result.status == "converged":
         return 0
     if comm.rank == 0 and arguments.quiet:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from typing import NoReturn
 
+from dwr_fenicsx import launcher
 from dwr_fenicsx.cli import commands, launch
 from dwr_fenicsx.cli.arguments import create_parser
 from dwr_fenicsx.failure import complain, exit_code
@@ -16,7 +17,7 @@ from dwr_fenicsx.failure import complain, exit_code
 def main(words: Sequence[str] | None = None) -> int:
     """Carry out a command. Under a launcher, only the first rank speaks."""
     started = time.perf_counter()
-    first = launch.launcher_rank() == 0
+    first = launcher.rank() == 0
     parser = create_parser()
     with ExitStack() as stack:
         if not first:

@@ -3,6 +3,7 @@
 import math
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 import numpy as np
 
@@ -78,7 +79,10 @@ def move(
             rank = moved.owner * new.size + old.group.rank * new.size // old.size
             parcels[rank].append((number, mesh.part))
     arrived: list[list[Part]] = [[Part.empty(dimension)] for _ in moves]
-    for parcel in new.comm.alltoall(parcels) if new.comm.size > 1 else parcels:
+    if new.comm.size > 1:
+        # All meshes travel at once, and Open MPI's plain alltoall takes at most 2 GiB.
+        parcels = pkl5.Intracomm(new.comm).alltoall(parcels)
+    for parcel in parcels:
         for number, part in parcel:
             arrived[number].append(part)
     return [

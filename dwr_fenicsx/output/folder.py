@@ -4,12 +4,13 @@ import errno
 import fcntl
 import os
 import re
+import socket
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from dwr_fenicsx.errors import InputError
+from dwr_fenicsx.errors import InputError, RunError
 from dwr_fenicsx.output.record import RESULT, read_record
 
 CSV, TEX, REPORT, FRAMES = "convergence.csv", "convergence.tex", "report.html", "report.npz"
@@ -17,6 +18,7 @@ GOALS = "goals.csv"
 _LOCK = ".lock"
 _PATIENCE = 1.0
 """Seconds to wait for the lock: the ranks of an aborted job may outlive their launcher."""
+_NFS_PATIENCE = 90.0
 _SERIES = {f"{name}.pvd": name for name in ("primal", "dual")}
 
 
@@ -82,7 +84,7 @@ class OutputFolder:
                         raise self._refusal("is in use by another run") from None
                     time.sleep(0.05)
                     continue
-            if os.fstat(lock).st_nlink:
+            if _is_named(lock, self.path / _LOCK):
                 self._lock = lock
             else:  # its holder removed it just now
                 os.close(lock)
@@ -108,6 +110,32 @@ class OutputFolder:
                 for path in (*self.path.glob("*.pvd"), *self.path.glob("fields/*/*")):
                     if re.fullmatch(ours, path.relative_to(self.path).as_posix()):
                         yield path
+
+
+def await_folder(path: Path) -> None:
+    """Return once this node sees a folder that another has just made; else raise RunError.
+
+    NFS remembers that a name was missing until the folder above it is opened again, or, on some
+    mounts, for a minute.
+    """
+    since = time.monotonic()
+    while not path.is_dir():
+        if time.monotonic() - since > _NFS_PATIENCE:
+            cause = "the output folder must be on a file system that all nodes share"
+            raise RunError(f"{path}: {socket.gethostname()} cannot see it; {cause}")
+        for above in reversed(path.parents):
+            with suppress(OSError):
+                os.close(os.open(above, os.O_RDONLY))
+        time.sleep(0.02)
+
+
+def _is_named(descriptor: int, path: Path) -> bool:
+    """Whether an open file is still there. Some file systems report no links for any file."""
+    opened = os.fstat(descriptor)
+    try:
+        return opened.st_nlink > 0 or os.path.samestat(opened, path.stat())
+    except FileNotFoundError:
+        return False
 
 
 def _series_and_loop(file: str) -> tuple[str, int | None]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from dwr_fenicsx.failure import on_first_rank
 from dwr_fenicsx.grid.fields import dual_at, indicators_of, primal_at
+from dwr_fenicsx.output.folder import await_folder
 from dwr_fenicsx.output.timeline import series_times, slab_edges, slabs_at
 from dwr_fenicsx.output.vtu import write_pvd, write_pvtu, write_vtu
 
@@ -22,6 +23,7 @@ def write_series(
     """
     frames = Path("fields", f"loop_{loop:02d}")
     on_first_rank(grid.comm, lambda: (folder / frames).mkdir(parents=True, exist_ok=True))
+    await_folder(folder / frames)
     edges = slab_edges(grid.slabs)
     times = series_times(edges, every if grid.case.problem.time else None)
     written = []

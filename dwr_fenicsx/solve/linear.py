@@ -1,7 +1,9 @@
 """One linear system, solved by PETSc: directly, or by a Krylov method with multigrid."""
 
+import ctypes
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count
 from typing import Any, Literal
 
@@ -10,11 +12,22 @@ from petsc4py import PETSc
 
 from dwr_fenicsx.errors import RunError
 from dwr_fenicsx.grid.matrix import rowwise
+from dwr_fenicsx.libraries import factoriser, has_package
 
 Method = Literal["direct", "amg", "cycle", "jacobi"]
 """A "cycle" is one multigrid cycle, for use inside another iteration."""
-_MUMPS_FROM = {1: np.inf, 2: 6_000, 3: 1_500}
+_EXTERNAL_FROM = {1: np.inf, 2: 6_000, 3: 1_500}
 """By dimension, the unknowns from which MUMPS beats PETSc's own factorisation."""
+_SMALL_PIVOTS: dict[str | None, dict[str, Any]] = {
+    "superlu_dist": {"mat_superlu_dist_replacetinypivot": True},
+    None: {
+        "pc_factor_shift_type": "inblocks",
+        "pc_factor_zeropivot": 1e-14,
+        "pc_factor_shift_amount": 1e-8,
+    },
+}
+_LONG_CALLS_FROM = 10_000
+"""The unknowns from which one call to PETSc may take seconds."""
 _VERIFIED = 1e-4
 """The share of the load that a verified solve may leave; an estimate needs few digits."""
 _MOST_ITERATIONS = 400
@@ -58,6 +71,8 @@ class LinearSolver:
         self._ksp = self._configured(recipe, shell)
 
     def _configured(self, recipe: Recipe, shell: Any) -> Any:
+        # A shell calls back into Python, which lets other threads run anyway.
+        self._takes_long = shell is None and self._matrix.size[0] >= _LONG_CALLS_FROM
         ksp = PETSc.KSP().create(self._matrix.comm)
         prefix, database = f"dwr{next(_prefixes)}_", PETSc.Options()
         ksp.setOptionsPrefix(prefix)  # first: multigrid's levels copy it when they are made
@@ -87,7 +102,10 @@ class LinearSolver:
             self._forget_options()
             raise RunError(f"PETSc does not take solver.petsc: {_summary(error)}") from None
         try:
-            ksp.setUp()
+            if self._takes_long:
+                _call_petsc("KSPSetUp", ksp)
+            else:
+                ksp.setUp()
         except PETSc.Error as error:
             return self._replacement(ksp, f"PETSc could not set up the solver: {_summary(error)}")
         if recipe.method in ("direct", "jacobi") and not recipe.options:
@@ -135,7 +153,10 @@ class LinearSolver:
             nonlocal leftover
             if guess is not None:
                 x.array[:] = np.where(self._fixed, 0.0, guess)
-            self._ksp.solve(b, x)
+            if self._takes_long:
+                _call_petsc("KSPSolve", self._ksp, b, x)
+            else:
+                self._ksp.solve(b, x)
             if self._recipe.verified:
                 leftover = self._relative_residual(b, x)
 
@@ -165,8 +186,16 @@ class LinearSolver:
             owned.destroy()
 
 
-def has_package(name: str) -> bool:
-    return bool(PETSc.Sys.hasExternalPackage(name))
+def _call_petsc(function: str, *objects: Any) -> None:
+    """Call PETSc without Python's lock, which petsc4py keeps: a signal must not wait for it."""
+    handles = [ctypes.c_void_p(own.handle) for own in objects]
+    if code := getattr(_petsc_library(), function)(*handles):
+        raise PETSc.Error(code)
+
+
+@cache
+def _petsc_library() -> ctypes.CDLL:
+    return ctypes.CDLL(PETSc.__file__)
 
 
 def _summary(error: Exception) -> str:
@@ -175,20 +204,33 @@ def _summary(error: Exception) -> str:
 
 
 def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
-    kind = "cholesky" if recipe.symmetric and not recipe.pivoting else "lu"
-    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": kind}
-    large = recipe.pivoting or matrix.size[0] >= _MUMPS_FROM[recipe.dimension]
-    if (large and has_package("mumps")) or matrix.comm.size > 1:
-        return options | {
+    shared = matrix.comm.size > 1
+    large = recipe.pivoting or matrix.size[0] >= _EXTERNAL_FROM[recipe.dimension]
+    package = factoriser(shared) if shared or large else None
+    if package == "mumps":
+        return {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky" if recipe.symmetric and not recipe.pivoting else "lu",
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_14": 1000 if recipe.pivoting else 100,  # room for pivoting
             "mat_mumps_icntl_7": 2 if recipe.dimension < 3 else 7,  # in 2D, a cheap ordering pays
         }
-    return options | {
-        "pc_type": "lu",
-        "pc_factor_mat_ordering_type": "nd",
-        "pc_factor_zeropivot": 1e-40,
-    }
+    options: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "lu"}
+    if package is not None:
+        matrix.convert("aij")  # in place; only MUMPS and PETSc itself take a matrix of blocks
+        options["pc_factor_mat_solver_type"] = package
+    else:
+        options |= {"pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-40}
+    if recipe.pivoting and package in _SMALL_PIVOTS:
+        # These cannot exchange rows as they go, so they raise small pivots, and GMRES corrects.
+        options |= _SMALL_PIVOTS[package] | {"ksp_type": "fgmres", "ksp_rtol": 1e-12}
+    if shared and package is None:  # each rank factorises the whole matrix
+        options = {
+            f"redundant_{key}" if key.startswith("pc_") else key: value
+            for key, value in options.items()
+        }
+        options["pc_type"] = "redundant"
+    return options
 
 
 def _field_splits(ksp: Any, fields: Mapping[str, np.ndarray], recipe: Recipe) -> dict[str, Any]:

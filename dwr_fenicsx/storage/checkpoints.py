@@ -20,7 +20,7 @@ from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 if TYPE_CHECKING:
     from dwr_fenicsx.storage.save import GridSaver
 
-_NO_LIBRARY = f"there are no checkpoints without io4dolfinx: {library.INSTALL}"
+_NO_LIBRARY = f"there are no checkpoints without io4dolfinx 2.2 or newer: {library.INSTALL}"
 _AFRESH = "to start afresh, choose another --output or delete this folder"
 
 

@@ -28,4 +28,4 @@ def loads() -> bool:
 
 def require_library(checkpoints: Path) -> None:
     if not loads():
-        raise RunError(f"{checkpoints}: reading it needs io4dolfinx: {INSTALL}")
+        raise RunError(f"{checkpoints}: reading it needs io4dolfinx 2.2 or newer: {INSTALL}")

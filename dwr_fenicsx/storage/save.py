@@ -7,18 +7,23 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dwr_fenicsx.failure import raising_together
 from dwr_fenicsx.grid.mesh import Mesh
 from dwr_fenicsx.grid.slab import Slab, runs_of
+from dwr_fenicsx.output.folder import await_folder
 from dwr_fenicsx.storage.files import SUFFIXES, Files, best_backend
 from dwr_fenicsx.storage.identity import cell_order
 from dwr_fenicsx.storage.kinds import as_columns, degrees_of, sums_of
-from dwr_fenicsx.storage.manifest import Block, MeshEntry, SlabEntry
+from dwr_fenicsx.storage.manifest import MANIFEST, Block, MeshEntry, SlabEntry
 from dwr_fenicsx.storage.shape import write_shape
 from dwr_fenicsx.storage.shelf import Shelf
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 BLOCK_BYTES = 32e6
+PATIENCE = 60.0
+"""Seconds that a rank which could not write waits for the others to finish writing."""
 Contents = tuple[list[SlabEntry], list[MeshEntry], list[Block], dict[str, int]]
+GroupContents = tuple[dict[int, SlabEntry], list[MeshEntry], list[Block], dict[str, int]]
 
 
 class GridSaver:
@@ -32,9 +37,37 @@ class GridSaver:
         self._blocks: WeakKeyDictionary[Slab, list[Block]] = WeakKeyDictionary()
         """By the first slab of each run."""
         self._checksums: dict[str, int] = {}
+        self._last_folder: str | None = None
 
     def save(self, folder: str, names: Collection[str], durable: bool) -> Contents:
         """Write what is new of the meshes and the named arrays into ``folder``. Collective."""
+        self._forget_if_abandoned(folder)
+        with raising_together(self._grid.comm, PATIENCE):
+            await_folder(self._shelf.path / folder)
+        with raising_together(self._grid.comm, PATIENCE):
+            found = self._save_own(folder, names, durable)
+        groups = [group for group in self._grid.comm.gather(found) or () if group]
+        in_order = sorted(pair for group in groups for pair in group[0].items())
+        return (
+            [entry for _, entry in in_order],
+            [mesh for group in groups for mesh in group[1]],
+            [block for group in groups for block in group[2]],
+            {file: value for group in groups for file, value in group[3].items()},
+        )
+
+    def _forget_if_abandoned(self, folder: str) -> None:
+        """The files of a checkpoint that failed are gone, so the next one writes everything."""
+        last, self._last_folder = self._last_folder, folder
+        if last is None:
+            return
+        comm, manifest = self._grid.comm, self._shelf.path / last / MANIFEST
+        if not comm.bcast(comm.rank == 0 and manifest.exists()):
+            self._meshes.clear()
+            self._blocks.clear()
+            self._checksums = {}
+
+    def _save_own(self, folder: str, names: Collection[str], durable: bool) -> GroupContents | None:
+        """Write this group's slabs, which its first rank returns. Collective over the group."""
         grid, suffix, serial = self._grid, SUFFIXES[self.backend], count()
         self._files = Files(self._shelf.path, grid.group, self.backend)
         self._name = lambda kind: f"{folder}/{kind}_{grid.layout.index}_{next(serial)}{suffix}"
@@ -51,19 +84,11 @@ class GridSaver:
                     entry = SlabEntry(slab.start, slab.end, slab.length, mesh.file, sums)
                     slabs[numbers[slab]] = entry
         grid.group.Barrier()
-        found = None
-        if grid.group.rank == 0:
-            files = [*meshes, *(block.file for block in blocks)]
-            self._checksums = {file: self._checksum(file, durable) for file in files}
-            found = slabs, list(meshes.values()), blocks, self._checksums
-        groups = [group for group in grid.comm.gather(found) or () if group]
-        in_order = sorted(pair for group in groups for pair in group[0].items())
-        return (
-            [entry for _, entry in in_order],
-            [mesh for group in groups for mesh in group[1]],
-            [block for group in groups for block in group[2]],
-            {file: value for group in groups for file, value in group[3].items()},
-        )
+        if grid.group.rank > 0:
+            return None
+        files = [*meshes, *(block.file for block in blocks)]
+        self._checksums = {file: self._checksum(file, durable) for file in files}
+        return slabs, list(meshes.values()), blocks, self._checksums
 
     def save_shape(self, file: str, durable: bool) -> int:
         """Write the curved cells, on one rank, and return the file's checksum."""

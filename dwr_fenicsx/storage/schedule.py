@@ -27,7 +27,7 @@ class Schedule:
         self._deadline = started + (grid.case.adapt.max_seconds or inf)
         self._went_on, self._writing = time.perf_counter(), 0.0
         self._catching_up: float | None = 0.0
-        self._reached = self._progress()
+        self._reached = self.progress()
 
     def wants_pause(self) -> bool:
         """Only a signal stops a run that has gained nothing: requeued, it would never end."""
@@ -35,7 +35,7 @@ class Schedule:
             self._catching_up = time.perf_counter() - self._went_on
         if self._signals.received:
             return True
-        return (self._due() or self._late()) and self._progress() > self._reached
+        return (self._due() or self._late()) and self.progress() > self._reached
 
     def ending(self) -> tuple[Status, str] | None:
         """Why the run must end here, if it must. Collective."""
@@ -52,7 +52,7 @@ class Schedule:
         yield
         self._went_on = time.perf_counter()
         self._writing, self._catching_up = self._went_on - since, None
-        self._reached = self._progress()
+        self._reached = self.progress()
 
     def _due(self) -> bool:
         cost = self._writing + (self._catching_up or 0.0)
@@ -62,6 +62,7 @@ class Schedule:
     def _late(self) -> bool:
         return time.perf_counter() + 2 * self._writing >= self._deadline
 
-    def _progress(self) -> tuple[int, int]:
+    def progress(self) -> tuple[int, int]:
+        """The loops that are done, and this rank's steps in the present one."""
         solved = sum(name in slab.arrays for slab in self._grid.slabs for name in _MILESTONES)
         return len(self._history.loops), solved

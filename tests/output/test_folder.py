@@ -1,10 +1,13 @@
+import os
+import stat
 import subprocess
 import sys
+from itertools import count
 
 import pytest
 
-from dwr_fenicsx import InputError
-from dwr_fenicsx.output.folder import OutputFolder
+from dwr_fenicsx import InputError, RunError
+from dwr_fenicsx.output.folder import OutputFolder, await_folder
 from dwr_fenicsx.output.record import Record, write_record
 
 
@@ -70,3 +73,55 @@ def test_the_lock_dies_with_its_process(tmp_path):
                 OutputFolder(tmp_path, "wall", [])
         holder.kill()
     OutputFolder(tmp_path, "wall", []).release()
+
+
+def test_a_file_system_that_counts_no_links_can_be_locked(tmp_path, monkeypatch):
+    fstat, calls = os.fstat, count()
+
+    def without_links(descriptor):
+        assert next(calls) < 10, "the lock loops"
+        found = list(fstat(descriptor))
+        found[stat.ST_NLINK] = 0
+        return os.stat_result(found)
+
+    monkeypatch.setattr(os, "fstat", without_links)
+    folder = OutputFolder(tmp_path, "wall", [])
+    with pytest.raises(InputError, match="in use by another run"):
+        OutputFolder(tmp_path, "wall", [])
+    folder.release()
+
+
+def test_a_node_that_never_sees_the_folder_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("dwr_fenicsx.output.folder._NFS_PATIENCE", 0)
+    with pytest.raises(RunError, match=r"elsewhere: .* cannot see it.*all nodes share"):
+        await_folder(tmp_path / "elsewhere")
+
+
+def test_ranks_on_nfs_find_the_folders_that_the_first_has_made(mpirun, request, tmp_path):
+    """As nfs(5) has it, a name stays missing until the folder above it is looked at afresh."""
+    script = """
+        import os, sys
+        from pathlib import Path
+        from mpi4py import MPI
+        import dwr_fenicsx as dwr
+
+        missing, is_dir = {Path("out/checkpoint"), Path("out/fields")}, Path.is_dir
+
+        def is_hidden(path):
+            return not missing.isdisjoint([path, *path.parents])
+
+        def watch(event, details):
+            if event == "open" and isinstance(details[0], str | Path):
+                if is_hidden(path := Path(details[0])):
+                    raise FileNotFoundError(2, "No such file or directory", str(path))
+                missing.difference_update([n for n in missing if n.parent == path and n.exists()])
+
+        if MPI.COMM_WORLD.rank == 1:
+            Path.is_dir = lambda path: not is_hidden(path) and is_dir(path)
+            sys.addaudithook(watch)
+        keys = ["storage.checkpoint_seconds=0", "solver.ranks_per_slab=1", "adapt.loops=1"]
+        notes = dwr.run(dwr.load_case(sys.argv[1], keys), output="out").notes
+        assert not any("checkpoint" in note for note in notes), notes
+    """
+    mpirun(2, script, request.config.rootpath / "tests/storage/data/plate.toml")
+    assert len(list(tmp_path.glob("out/checkpoint/*/mesh_1_*"))) == 1

@@ -1,4 +1,4 @@
-"""The manual's job script, with stand-ins for Slurm's commands."""
+"""The manual's job script, on Slurm where that is installed, and on stand-ins for its commands."""
 
 import json
 import os
@@ -9,33 +9,85 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import pytest
+import slurm
+
 from dwr_fenicsx.storage.manifest import FORMAT, Manifest
 
 PAGE = (Path(__file__).parents[2] / "docs/cluster.md").read_text(encoding="utf-8")
-STAND_INS = f"""
-srun() {{ shift; env -u DWR_FENICSX_CACHE "{sys.executable}" -m dwr_fenicsx "$@" --set "$LIMIT"; }}
-scontrol() {{ echo "scontrol $*"; }}
+JOB = re.search(r"```bash\n(.*?)```", PAGE, re.S)[1]
+# The program, which signals itself before its first slab if the job says so.
+PROGRAM = f"""#!{sys.executable}
+import os, signal, sys
+from dwr_fenicsx.cli.main import program
+from dwr_fenicsx.output.console import Console
+
+os.environ.pop("DWR_FENICSX_CACHE")
+if os.environ.get("EARLY"):
+    Console.begin = lambda *_: signal.raise_signal(signal.SIGUSR1)
+sys.argv += [f"--set={{setting}}" for setting in os.environ.get("SETTINGS", "").split()]
+program()
+"""
+STAND_INS = """
+srun() { shift; "$@"; }
+scontrol() { echo "scontrol $*"; }
 """
 
 
-def test_the_job_requeues_itself_only_while_that_helps(plate_file, tmp_path):
+@pytest.fixture
+def environment(plate_file, tmp_path):
     shutil.copy(plate_file, tmp_path / "case.toml")
-    script = STAND_INS + re.search(r"```bash\n(.*?)```", PAGE, re.S)[1]
+    (tmp_path / "dwr-fenicsx").write_text(PROGRAM)
+    (tmp_path / "dwr-fenicsx").chmod(0o755)
+    known = {name: os.environ[name] for name in ("HOME", "PYTHONPATH") if name in os.environ}
+    return known | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SCRATCH": str(tmp_path)}
 
-    def job(limit):
-        known = {
-            name: os.environ[name] for name in ("PATH", "HOME", "PYTHONPATH") if name in os.environ
-        }
-        env = known | {"SCRATCH": str(tmp_path), "SLURM_JOB_ID": "7", "LIMIT": limit}
-        line = ["bash", "-c", script]
+
+def result_in(folder):
+    return json.loads((folder / "results/case/result.json").read_text())
+
+
+def test_the_job_requeues_itself_only_while_that_helps(environment, tmp_path):
+    def job(**more):
+        env = environment | {"SLURM_JOB_ID": "7"} | more
+        line = ["bash", "-c", STAND_INS + JOB]
         done = subprocess.run(line, cwd=tmp_path, env=env, capture_output=True, text=True)
         return done.returncode, "scontrol requeue 7" in done.stdout
 
-    assert job("adapt.max_seconds=1e-9") == (3, True)
-    assert job("adapt.max_dofs=40") == (3, False)
-    assert job("adapt.max_seconds=1e6") == (0, False)
-    result = json.loads((tmp_path / "results/case/result.json").read_text())
+    assert job(SETTINGS="adapt.max_seconds=1e-9") == (3, True)
+    assert job(EARLY="yes") == (3, False) and result_in(tmp_path)["resumable"]
+    assert job(SLURM_STEP_NUM_TASKS="32", SLURM_PROCID="0") == (2, False)
+    assert job(SETTINGS="adapt.max_dofs=40") == (3, False)
+    assert job() == (0, False)
+    result = result_in(tmp_path)
     assert len(result["loops"]) == 4 and "resumed" in result["notes"][0]
+
+
+@pytest.mark.skipif(not all(map(shutil.which, slurm.PROGRAMS)), reason="needs Slurm and MUNGE")
+def test_the_job_on_slurm_itself(environment, tmp_path):
+    log = tmp_path / "log"
+    with slurm.cluster(environment) as call:
+
+        def submit(script, settings):
+            log.write_text("")
+            options = "--parsable", "--ntasks=2", f"--output={log}"
+            exports = f"--export=ALL,SETTINGS={settings}"
+            return call("sbatch", *options, exports, input=script, cwd=tmp_path).strip()
+
+        def ending(job):
+            slurm.until(lambda: not call("squeue", "--noheader"))
+            shown = call("scontrol", "show", "job", job)
+            return re.search(r"Restarts=(\d+).*ExitCode=(\d+)", shown).groups()
+
+        assert ending(submit(JOB.replace(" --mpi=pmi2", ""), "")) == ("0", "2"), log.read_text()
+        assert log.read_text().count("error: srun: started 2 tasks") == 1
+
+        job = submit(JOB, "adapt.loops=10")
+        slurm.until(lambda: "   2  " in log.read_text())
+        call("scancel", "--signal=USR1", job)
+        assert ending(job) == ("1", "0"), log.read_text()
+    result = result_in(tmp_path)
+    assert (result["ranks"], len(result["loops"])) == (2, 10) and "resumed" in result["notes"][0]
 
 
 def test_the_format_is_documented():

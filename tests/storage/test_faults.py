@@ -1,5 +1,6 @@
 """Whatever ends a run, the next one finds all that was saved."""
 
+import itertools
 import json
 import random
 import re
@@ -83,26 +84,101 @@ def test_one_rank_that_fails_ends_all_and_the_run_resumes(mpirun, plate, plate_f
 
 
 @pytest.mark.parametrize("ranks", [None, 2])
-def test_a_full_disk_is_one_message_and_loses_nothing(mpirun, plate, plate_file, tmp_path, ranks):
+def test_a_disk_too_full_for_checkpoints_is_one_note_and_loses_nothing(
+    mpirun, plate, plate_file, tmp_path, ranks
+):
     """A limit on the size of files makes the same calls fail as a full disk does."""
     script = """
         import resource, sys
         from dwr_fenicsx.cli.main import main
 
+        usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+
         def watch(event, details):
             if event == "os.mkdir" and str(details[0]).endswith("000004"):
-                resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
+                resource.setrlimit(resource.RLIMIT_FSIZE, (2000, usual[1]))
+            if event == "os.rmdir" and str(details[0]).endswith("000004"):
+                resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
         sys.addaudithook(watch)
         keys = ["--set", "storage.checkpoint_seconds=0", "--set", "solver.ranks_per_slab=2"]
         sys.exit(main(["run", sys.argv[1], "--output", "out", *keys]))
     """
     done = mpirun(ranks, script, plate_file, check=False)
-    assert (done.returncode, done.stderr.count("error: ")) == (1, 1), done.stderr
-    failed = int(re.match(r"error: out/checkpoint/(\d+)/", done.stderr)[1])
-    assert max(tmp_path.glob("out/checkpoint/*")).name == f"{failed - 1:06d}"
-    assert json.loads((tmp_path / "out/result.json").read_text())["status"] == "failed"
-    assert plate(resume=True).notes[0].endswith(f"from checkpoint {failed - 1:06d}")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert len(re.findall(r"note: .* out/checkpoint/000004/.*File too large", done.stdout)) == 1
+    assert max(tmp_path.glob("out/checkpoint/*")).name == "000003"
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    assert (result["status"], len(result["loops"])) == ("converged", 4)
+    assert plate(resume=True).notes[0].endswith("from checkpoint 000003")
+
+
+FAULTY = """
+    import os, sys
+    from mpi4py import MPI
+    from dwr_fenicsx.cli.main import main
+    from dwr_fenicsx import failure
+    from dwr_fenicsx.storage import files, save
+
+    case, fault, times, *keys = sys.argv[1:]
+    write_block, left = files.Files.write_block, int(times)
+    if "solver.ranks_per_slab=2" in keys:  # the other rank will never come
+        save.PATIENCE = failure.PATIENCE = 0.2
+
+    def faulty(*arguments):
+        global left
+        if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1 and (left := left - 1) >= 0:
+            exec(fault)
+        write_block(*arguments)
+
+    files.Files.write_block = faulty
+    sys.exit(main(["run", case, "--output=out", "--quiet", *(f"--set={key}" for key in keys)]))
+"""
+ALWAYS = "storage.checkpoint_seconds=0"
+
+
+def test_a_run_outlives_faults_in_one_groups_checkpoints(mpirun, plate_file, unbroken, tmp_path):
+    fault = (
+        "raise TypeError('another release')",
+        1,
+        ALWAYS,
+        "solver.ranks_per_slab=1",
+        "adapt.loops=1",
+    )
+    done = mpirun(2, FAULTY, plate_file, *fault, check=False)
+    assert (done.returncode, done.stderr.count("TypeError: another release")) == (0, 1)
+    result = dwr.load_result(tmp_path / "out")
+    assert result.status == "converged" and result.value == pytest.approx(unbroken[0].value)
+    assert result.solution(0.1).x.array.any() and result.solution(0.9).x.array.any()
+
+
+def test_a_checkpoint_that_follows_a_failed_one_is_whole(plate, crash, monkeypatch):
+    from dwr_fenicsx.storage.shelf import Shelf
+
+    seal, calls = Shelf.seal, itertools.count()
+
+    def failing_once(*arguments):
+        if next(calls) == 0:
+            raise OSError(5, "Input/output error")
+        seal(*arguments)
+
+    monkeypatch.setattr(Shelf, "seal", failing_once)
+    crash(1)
+    assert plate("adapt.loops=1", resume=True).notes[0].startswith("resumed in loop 1")
+
+
+@pytest.mark.parametrize(
+    ("ranks", "fault", "status"),
+    [(None, "os.kill(os.getpid(), 9)", "running"), (2, "raise MemoryError", "failed")],
+    ids=["a crash", "one rank of a group"],
+)
+def test_a_fatal_last_checkpoint_keeps_the_last_loop(
+    mpirun, plate_file, unbroken, tmp_path, ranks, fault, status
+):
+    keys = "solver.ranks_per_slab=2", "adapt.loops=1"
+    assert mpirun(ranks, FAULTY, plate_file, fault, 1, *keys, check=False).returncode != 0
+    result = dwr.load_result(tmp_path / "out")
+    assert result.status == status and result.value == pytest.approx(unbroken[0].value)
 
 
 def flip(data):
