@@ -13,7 +13,7 @@ INSTALL = (
 
 
 def is_installed() -> bool:
-    return has_io4dolfinx() and find_spec("h5py") is not None
+    return all(find_spec(name) for name in ("io4dolfinx", "h5py")) and has_io4dolfinx()
 
 
 def loads() -> bool:
