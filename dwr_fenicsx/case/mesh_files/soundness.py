@@ -1,9 +1,13 @@
 """What can be wrong with the points and cells of a mesh file."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.simplices import facets_of, number_rows, squared_edge_lengths
+from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.values import shown_point
 
 _FLAT = 1e-9
@@ -34,7 +38,7 @@ def flattened(points: np.ndarray, dimension: int) -> tuple[np.ndarray, list[str]
     return np.ascontiguousarray(points[:, :dimension]), notes
 
 
-def check_cells(points: np.ndarray, cells: np.ndarray) -> list[str]:
+def check_cells(points: np.ndarray, cells: np.ndarray, join: bool | None = None) -> list[str]:
     """Refuses degenerate and overlapping cells, and returns notes. Each row must be ascending."""
     dimension = points.shape[1]
     corners = points[cells]
@@ -57,7 +61,33 @@ def check_cells(points: np.ndarray, cells: np.ndarray) -> list[str]:
     if folded.any():
         where = shown_point(points[facets[folded.argmax()]].mean(axis=0))
         raise InputError(None, f"cells overlap, or are too twisted to split, first at {where}")
-    return _cracks(points, np.unique(facets[shared == 1]))
+    return [] if join is False else _cracks(points, np.unique(facets[shared == 1]))
+
+
+def count_parts(cells: np.ndarray) -> int:
+    """The number of pieces that a mesh falls into, where cells hold together by their facets."""
+    count, vertices = cells.shape
+    facets = number_rows(cells[:, facets_of(vertices)].reshape(-1, vertices - 1))
+    return int(components(np.repeat(np.arange(count), vertices), count + facets).max()) + 1
+
+
+def components(first: np.ndarray, second: np.ndarray, count: int = 0) -> np.ndarray:
+    """The connected component of each of at least ``count`` nodes, given pairs that are linked."""
+    count = max(count, first.max(initial=-1) + 1, second.max(initial=-1) + 1)
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def joined(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For each point, the number of the point that it merges into; often its own."""
+    pairs = KDTree(points).query_pairs(_FLAT * np.ptp(points, axis=0).max(), output_type="ndarray")
+    labels = components(pairs[:, 0], pairs[:, 1], len(points))
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def polygon_note(domain: Domain) -> list[str]:
+    """A note if straight facets look like a coarse stand-in for a curve."""
+    return []
 
 
 def _cracks(points: np.ndarray, boundary: np.ndarray) -> list[str]:

@@ -1,0 +1,58 @@
+"""Files of solids: whether they are what their suffix says, and the unit that STEP declares."""
+
+import re
+from pathlib import Path
+
+from dwr_fenicsx.case.text import decode, read_bytes
+from dwr_fenicsx.errors import InputError
+
+MAX_CAD_BYTES = 500_000_000
+SOLID_SUFFIXES = (".step", ".stp", ".brep", ".iges", ".igs")
+
+_LENGTH_UNIT = re.compile(rb"#(\d+)\s*=\s*\([^;]*?\bLENGTH_UNIT\s*\([^;]*;")
+_CONTEXT = re.compile(rb"GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\s*\(([^)]*)\)")
+_MILLIMETRE = b"#%b = ( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) );"
+_SYMBOLS = {"": "m", "milli": "mm", "centi": "cm", "deci": "dm", "kilo": "km", "micro": "µm"}
+
+
+def read_solids(path: Path) -> bytes:
+    """The contents of a STEP, BREP or IGES file, unless it is something else or cut short."""
+    data = read_bytes(path, MAX_CAD_BYTES)
+    if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
+        data = decode(data).encode()
+    suffix = path.suffix.lower()
+    if suffix in (".step", ".stp"):
+        if b"ISO-10303-21" not in data[:4096]:
+            raise InputError(None, "this is not a STEP file, which begins with ISO-10303-21")
+        if b"END-ISO-10303-21" not in data:
+            raise InputError(None, "the file is cut short: it lacks END-ISO-10303-21")
+    elif suffix == ".brep":
+        if b"CASCADE Topology" not in data[:4096]:
+            raise InputError(None, "this is not a BREP file of OpenCASCADE")
+        # OpenCASCADE reads on for ever where the reference to the outermost shape is missing.
+        if not re.search(rb"\*\s+[-+ie]\d+ \d+\s", data[data.rfind(b"*") :][:200] + b"\n"):
+            raise InputError(None, "the file is damaged or cut short")
+        data = data.replace(b"\r\n", b"\n")
+    return data
+
+
+def without_unit(step: bytes) -> tuple[bytes, str | None, list[str]]:
+    """A STEP file whose numbers will be taken as they stand, the unit it declared, and notes.
+
+    OpenCASCADE converts all lengths to millimetres, so the copy declares that they are.
+    """
+    used = {number for found in _CONTEXT.findall(step) for number in re.findall(rb"\d+", found)}
+    units = sorted({_name(unit[0]) for unit in _LENGTH_UNIT.finditer(step) if unit[1] in used})
+    if len(units) > 1:
+        note = f"The file's parts are drawn in {' and '.join(units)}; all were converted to mm."
+        return step, "mm", [note]
+    plain = _LENGTH_UNIT.sub(lambda unit: _MILLIMETRE % unit[1], step)
+    return plain, units[0] if units else None, []
+
+
+def _name(entity: bytes) -> str:
+    text = re.sub(r"\s", "", entity.decode("latin-1")).lower()
+    if converted := re.search(r"conversion_based_unit\('([^']*)'", text):
+        return {"metre": "m", "millimetre": "mm"}.get(converted[1], converted[1])
+    prefix = re.search(r"si_unit\(\.(\w+)\.,", text)
+    return _SYMBOLS.get(prefix[1], f"{prefix[1]}metre") if prefix else _SYMBOLS[""]
