@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import textwrap
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -30,7 +31,10 @@ class Study:
         """Returns 1 unless the figures of trust hold."""
         options = self._options(words)
         if options.show is not None:
-            print(self.draw(options.seed, options.show).text, end="")
+            problem = self.draw(options.seed, options.show)
+            print(problem.text, end="")
+            for name, text in problem.files.items():
+                print(textwrap.indent(f"\n{name} holds:\n{text.strip()}", "# "))
             return 0
         tasks = [(options.seed, number) for number in range(options.count)]
         if options.jobs == 1:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import dwr_fenicsx as dwr
+from dwr_fenicsx.solve.jit import cache_folders
 
 SECONDS = 30
 INSIDE, WIDTH, IN_TIME = 0.98, 4.0, 0.85
@@ -41,6 +42,7 @@ class Verdict:
     tolerance: float
     seconds: float
     others: tuple["Verdict", ...] = ()
+    compiled: bool = False
 
     @property
     def converged(self) -> bool:
@@ -77,30 +79,28 @@ def errors_of(result: dwr.Result, truths: Sequence[float]) -> list[float]:
 
 
 def judged_run(
-    text: str, errors: Callable[[dwr.Result], Sequence[float]], tolerances: Sequence[float]
+    text: str,
+    errors: Callable[[dwr.Result], Sequence[float]],
+    tolerances: Sequence[float],
+    files: Mapping[str, str],
 ) -> Verdict:
-    """Solve the text of a case file. ``errors`` gives the true error of each of its numbers."""
-    started = time.perf_counter()
+    """Solve the text of a case file. ``errors`` gives the true error of each of its numbers.
+
+    ``files`` has the text of those that it names.
+    """
+    started, cached = time.perf_counter(), _compilations()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.toml"
         path.write_text(text, encoding="utf-8")
+        for name, content in files.items():
+            path.with_name(name).write_text(content, encoding="utf-8")
         try:
             result = dwr.run(dwr.load_case(path))
         except dwr.RunError as error:
-            return Verdict(
-                "failed",
-                str(error),
-                0,
-                np.nan,
-                np.nan,
-                np.nan,
-                tolerances[0],
-                time.perf_counter() - started,
-            )
-    seconds, ending = (
-        time.perf_counter() - started,
-        (result.status, result.reason, len(result.loops)),
-    )
+            seconds = time.perf_counter() - started
+            return Verdict("failed", str(error), 0, np.nan, np.nan, np.nan, np.nan, seconds)
+    seconds = time.perf_counter() - started
+    ending = result.status, result.reason, len(result.loops)
     each = [Verdict(*ending, np.nan, np.nan, np.nan, tolerances[0], seconds)]
     if result.loops:
         numbers = zip(errors(result), result.goals, tolerances, strict=True)
@@ -110,7 +110,11 @@ def judged_run(
         ]
     result.close()
     worst, *others = sorted(each, key=lambda own: -own.share)
-    return replace(worst, others=tuple(others))
+    return replace(worst, others=tuple(others), compiled=_compilations() != cached)
+
+
+def _compilations() -> int:
+    return sum(len(list(folder.glob("*"))) for folder in cache_folders())
 
 
 @dataclass(frozen=True)

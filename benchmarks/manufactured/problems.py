@@ -1,7 +1,7 @@
 """A whole random case, and what became of its run."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from dwr_fenicsx.case.toml_text import format_toml
 GOALS = ("integral", "mean", "point", "flux", "l2_error")
 LINEAR, FURTHER = 120, ("nonlinear", "coupled", "several goals")
 """The first so many problems are linear and have one goal. The kinds after them take turns."""
+FIXED = 210
+"""Those after these leave their degrees to the run, and are of all kinds."""
 MAX_DOFS = {1: 2_000_000, 2: 1_000_000, 3: 100_000}
 _DEGREES = {1: (1, 1, 2, 3, 4), 2: (1, 1, 2, 2, 3), 3: (1, 2)}
 
@@ -34,6 +36,7 @@ class Problem:
     tolerance: float
     traits: dict[str, str]
     numbers: tuple[tuple[float, float], ...] = ()
+    files: dict[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"Problem {self.number} ({', '.join(filter(None, self.traits.values()))})"
@@ -48,6 +51,7 @@ def random_problem(seed: int, number: int) -> Problem:
     cells = [dice.one_of(*range(1, 7 - d)) for _ in range(d)]
     table: dict[str, Any] = {"mesh": {**domain.table(), "cells": cells}}
     further = FURTHER[number % len(FURTHER)] if number >= LINEAR else ""
+    further, files = "" if number >= FIXED and number % 2 else further, {}
     if (
         d == 2
         and goal_type != "l2_error"
@@ -56,6 +60,11 @@ def random_problem(seed: int, number: int) -> Problem:
     ):
         domain = Ball(dice.between(0.3, 0.7, d), dice.between(0.4, 0.7))
         table["mesh"] = {"shape": "ball", **domain.table()}
+        if number % 4 < 2:
+            (x, y), table["mesh"] = domain.center, {"file": "disc.geo", "size": domain.radius / 2}
+            files["disc.geo"] = (
+                f'SetFactory("OpenCASCADE"); Disk(1) = {{{x}, {y}, 0, {domain.radius}}};\n'
+            )
     if end:
         table["time"] = {"end": end, "slabs": dice.one_of(1, 2, 3, 5)}
     equation, boundaries = _equations(dice, domain, end, kind, further, table)
@@ -82,13 +91,14 @@ def random_problem(seed: int, number: int) -> Problem:
             allowed = float(f"{size * dice.power_of_ten(-digits, -digits / 2):.2g}")
             table["goal"].append(own | {"tolerance": allowed})
             numbers += [(truth, allowed) for truth in truths]
+    p, r = (p, r) if number < FIXED else ("auto", "auto")
     table["discretisation"] = {"space_degree": p, **({"time_degree": r} if end else {})}
     table["adapt"] = {"tolerance": tolerance, "max_dofs": MAX_DOFS[d]} | (
         {"max_seconds": SECONDS} if further else {}
     )
     traits = {
         "goal": "several" if numbers else goal_type,
-        "domain": "disc" if isinstance(domain, Ball) else f"{d}D box",
+        "domain": "disc from CAD" if files else "disc" if isinstance(domain, Ball) else f"{d}D box",
         "coefficients": further if further in ("nonlinear", "coupled") else kind,
         "boundary": "Dirichlet" if set(types) == {"dirichlet"} else "mixed",
         "time": "stationary" if not end else "instant" if "at" in goal.table else "window",
@@ -97,7 +107,7 @@ def random_problem(seed: int, number: int) -> Problem:
     }
     if "dirichlet" not in types:
         traits["boundary"] = "no Dirichlet"
-    return Problem(number, format_toml(table), goal, tolerance, traits, tuple(numbers))
+    return Problem(number, format_toml(table), goal, tolerance, traits, tuple(numbers), files)
 
 
 def _equations(
@@ -118,9 +128,9 @@ def _equations(
         ]
         return fields["a"].frozen, fields["a"].boundaries
     if further == "nonlinear" or (further and dice.one_of(True, False, False)):
-        field = nonlinear_field(dice, domain, end)
-        table |= {"equation": field.table, "boundary": field.boundaries}
-        return field.frozen, field.boundaries
+        own = nonlinear_field(dice, domain, end)
+        table |= {"equation": own.table, "boundary": own.boundaries}
+        return own.frozen, own.boundaries
     equation = random_equation(dice, domain, end, kind)
     table |= {"equation": equation.table(), "boundary": random_boundaries(dice, equation, kind)}
     return equation, table["boundary"]
@@ -137,9 +147,12 @@ def _digits(dimension: int, p: int, r: int | None, goal: Goal) -> float:
 def solve(problem: Problem) -> Verdict:
     if problem.numbers:
         truths, tolerances = zip(*problem.numbers, strict=True)
-        return judged_run(problem.text, lambda result: errors_of(result, truths), tolerances)
+        return judged_run(
+            problem.text, lambda result: errors_of(result, truths), tolerances, problem.files
+        )
     return judged_run(
         problem.text,
         lambda result: [problem.goal.error(result, problem.tolerance)],
         [problem.tolerance],
+        problem.files,
     )

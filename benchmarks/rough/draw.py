@@ -1,6 +1,6 @@
 """One draw from a family of problems, and the pieces that the families share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,14 @@ class Draw:
     """A case without degrees and tolerance, and its goal's true value, or that of each number.
 
     The tolerance is drawn between ``digits`` powers of ten below ``size``, by default the value.
+    ``files`` has the text of those that the case names.
     """
 
     table: Table
     truth: float | list[float]
     digits: tuple[float, float]
     size: float | None = None
+    files: dict[str, str] = field(default_factory=dict)
 
 
 def value_of(formula: str, **variables: Any) -> Any:

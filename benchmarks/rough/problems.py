@@ -13,6 +13,7 @@ from benchmarks.rough import (
     layers,
     materials,
     nonlinear,
+    parts,
     patches,
     questions,
     singular,
@@ -20,7 +21,7 @@ from benchmarks.rough import (
 from benchmarks.trust import SECONDS, Verdict, errors_of, judged_run
 from dwr_fenicsx.case.toml_text import format_toml
 
-_KINDS = (singular, layers, materials, patches, amplified, nonlinear, coupled, questions)
+_KINDS = (singular, layers, materials, patches, amplified, nonlinear, coupled, questions, parts)
 FAMILIES = sum((kind.FAMILIES for kind in _KINDS), ())
 _EQUATIONS = {
     **dict.fromkeys(nonlinear.FAMILIES, "nonlinear"),
@@ -40,19 +41,22 @@ class Problem:
     truths: list[float]
     tolerance: float
     traits: dict[str, str]
+    files: dict[str, str]
 
     def __str__(self) -> str:
         return f"Problem {self.number} ({', '.join(filter(None, self.traits.values()))})"
 
 
 def random_problem(seed: int, number: int) -> Problem:
-    """The families take turns."""
+    """The families take turns, and every other round leaves the degrees to the run."""
     dice, family = Dice(seed, number), FAMILIES[number % len(FAMILIES)]
     draw = family(dice)
-    dimension = len(draw.table["mesh"].get("cells", "xy"))
+    dimension = 3 if family is parts.hollow_sphere else len(draw.table["mesh"].get("cells", "xy"))
     degrees = {"space_degree": dice.one_of(*_DEGREES[dimension])}
     if "time" in draw.table:
         degrees["time_degree"] = dice.one_of(0, 1, 1, 2, 3)
+    if number // len(FAMILIES) % 2:
+        degrees = dict.fromkeys(degrees, "auto")
     loosest, tightest = draw.digits
     if degrees["space_degree"] == 1 or degrees.get("time_degree") == 0:
         tightest = (loosest + tightest) / 2  # as a user of low degrees would ask
@@ -65,11 +69,12 @@ def random_problem(seed: int, number: int) -> Problem:
     traits = {
         "equation": _EQUATIONS.get(family, "linear"),
         "goals": "several, extremes, sources" if family in questions.FAMILIES else "",
+        "mesh": "curved, cut or thin" if family in parts.FAMILIES else "",
         "space degree": f"cG({degrees['space_degree']})",
         "time degree": f"dG({degrees['time_degree']})" if "time" in draw.table else "",
         "family": name,
     }
-    return Problem(number, name, text, truths, tolerance, traits)
+    return Problem(number, name, text, truths, tolerance, traits, draw.files)
 
 
 def _plain(value: object) -> Any:
@@ -84,4 +89,6 @@ def solve(problem: Problem) -> Verdict:
     def errors(result: dwr.Result) -> list[float]:
         return errors_of(result, problem.truths)
 
-    return judged_run(problem.text, errors, [problem.tolerance] * len(problem.truths))
+    return judged_run(
+        problem.text, errors, [problem.tolerance] * len(problem.truths), problem.files
+    )

@@ -58,7 +58,7 @@ def _entry(forms: list[ufl.Form]) -> Path:
     python = [sysconfig.get_config_var(name) for name in ("CFLAGS", "SOABI")]
     key = repr([[form.signature() for form in forms], tools, python, _processor()])
     name = hashlib.sha256(key.encode()).hexdigest()[:32]
-    folders = _cache_folders()
+    folders = cache_folders()
     for folder in folders:
         if (folder / name / "complete").exists():
             return folder / name
@@ -79,7 +79,7 @@ def _entry(forms: list[ufl.Form]) -> Path:
     return entry
 
 
-def _cache_folders() -> list[Path]:
+def cache_folders() -> list[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folders = [Path(os.environ.get(CACHE_VARIABLE) or Path(home) / "dwr-fenicsx")]
     spare = Path(tempfile.gettempdir()) / f"dwr-fenicsx-{os.getuid()}"
