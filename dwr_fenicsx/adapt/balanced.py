@@ -20,8 +20,12 @@ from dwr_fenicsx.solve.work import Degrees
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 LEAST_GROWTH, MOST_GROWTH = 1.6, 4.0
+MOST_GROWTH_IF_SURE = 10.0
+"""Where the error is known, no later loop has to confirm it, and the forecast is good."""
 SHARING = 1.15
 """Neighbours share a mesh while that costs at most this much more than meshes of their own."""
+SETTING_UP = 2.0
+"""Or while it costs at most so many slabs more, if they share their factorisations too."""
 REBUILD_FROM = 0.2
 """A mesh is coarsened only if that saves this share of its cells."""
 _BINS = 2.0 ** -(np.arange(80) / 2 + 0.25)
@@ -52,6 +56,7 @@ class Forecast:
         p, r = model.low.degree, model.low.modes - 1
         if aim.degrees:
             p, r = p + aim.degrees.space - model.degrees.space, aim.degrees.time
+        self._most_growth = MOST_GROWTH_IF_SURE if grid.goals.knows_error else MOST_GROWTH
         self.felt = felt = len(grid.felt())
         # An error norm's indicators are shares of its square.
         self._power = 2 if grid.goals.is_norm else 1
@@ -134,12 +139,11 @@ class Forecast:
 
     def price_for(self, reduction: float | None, least_growth: float) -> float:
         """For the first of as few loops as lower the error by ``reduction``."""
-        growth = MOST_GROWTH if reduction else 2.0
+        most = self._most_growth
+        growth = most if reduction else 2.0
         if reduction:
             price = self.price_at_which(
-                lambda error, size: (
-                    (error <= reduction and size >= least_growth) or size > MOST_GROWTH
-                )
+                lambda error, size: (error <= reduction and size >= least_growth) or size > most
             )
             error, size, _ = self.at(price)
             if error <= reduction:
@@ -149,8 +153,8 @@ class Forecast:
                 + (len(self._splits) > 1) * self._power / self._time_rate
             )
             remaining = size * (error / reduction) ** (1 / rate)
-            later_loops = np.ceil(np.log(remaining) / np.log(MOST_GROWTH)) - 1
-            growth = max(remaining / MOST_GROWTH**later_loops, LEAST_GROWTH)
+            later_loops = np.ceil(np.log(remaining) / np.log(most)) - 1
+            growth = max(remaining / most**later_loops, LEAST_GROWTH)
         return self.price_at_which(lambda error, size: size >= growth)
 
 
@@ -219,13 +223,14 @@ def _shared_marks(
         with_merging, without = grid.group.allreduce(counts)
         return CellMarks(stretch, halvings, bool(with_merging < (1 - REBUILD_FROM) * without))
 
-    found, first = [], numbers.start
+    found, first, setting_up = [], numbers.start, SETTING_UP * grid.model.shares_matrices
     shared, count, alone = np.zeros(0), 0, 0.0
     for number in numbers:
         sizes = forecast.sizes(number)
         pieces = 2 ** int(splits[number])
         own = cost(sizes, pieces)
-        if count and cost(shared + sizes, count + pieces) > SHARING * (alone + own):
+        allowed = max((SHARING - 1) * (alone + own), setting_up * own / pieces)
+        if count and cost(shared + sizes, count + pieces) - (alone + own) > allowed:
             found.append(marks(range(first, number), shared, count))
             first, count, alone = number, 0, 0.0
         shared = shared + sizes if count else sizes

@@ -43,6 +43,8 @@ def create_grid(case: Case | Problem, comm: MPI.Comm | None = None) -> SolverGri
     require_usable_stack()
     case = case if isinstance(case, Case) else Case(case)
     check_case(case)
+    # Once glibc has freed a block this large, it keeps its pages for numpy's many temporaries.
+    np.empty(30_000_000, dtype=np.uint8)
     grid = SolverGrid(case, MPI.COMM_WORLD if comm is None else comm)
     mesh, ends = grid.first_mesh(), first_ends(grid.model, grid.goals)
     # Lengths that differ by rounding alone are made equal, so that the slabs share a factorisation.

@@ -8,6 +8,9 @@ import numpy as np
 from dwr_fenicsx.geometry.lagrange import Basis, basis, gauss_rule
 from dwr_fenicsx.geometry.simplices import facets_of
 
+_MIXING = np.exp(np.sin(np.arange(1.0, 17.0) ** 2))
+"""Unrelated numbers, so that two pieces give the same sum only if they are the same."""
+
 
 @dataclass(eq=False)
 class Batch:
@@ -32,7 +35,10 @@ class Batch:
                 opposite = np.abs(within).sum(axis=1).argmin(axis=1)
                 within = np.take_along_axis(within, facets_of(vertices + 1)[opposite, None], 2)
             nodes = _nodes(vertices - 1, functions.degree)
-            self.restrictions[functions] = functions.at(nodes @ within)
+            # Bisection makes the same few pieces of many cells, at many times.
+            keys = within.reshape(len(within), -1) @ _MIXING[: within[0].size]
+            _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+            self.restrictions[functions] = functions.at(nodes @ within[first])[kind]
         return self.restrictions[functions]
 
 

@@ -1,7 +1,7 @@
 """Lagrange bases and Gauss rules on the reference simplex, in barycentric coordinates."""
 
 from functools import cache, cached_property
-from itertools import combinations_with_replacement
+from math import comb
 
 import basix
 import basix.ufl
@@ -40,13 +40,15 @@ class Basis:
 
     def _monomials(self, points: np.ndarray) -> np.ndarray:
         columns = np.ascontiguousarray(points.T)
-        products: dict[tuple[int, ...], np.ndarray] = {(): np.ones(len(points))}
+        table = np.ones((1, len(points)))
         for order in range(1, self.degree + 1):
-            products = {
-                factors: products[factors[:-1]] * columns[factors[-1]]
-                for factors in combinations_with_replacement(range(len(columns)), order)
-            }
-        return np.array(list(products.values()))
+            # In this order, those of the last degree that hold no earlier factor come last.
+            counts = [comb(order - 1 + later, later) for later in range(self.dimension, -1, -1)]
+            lower, table, first = table, np.empty((sum(counts), len(points))), 0
+            for column, count in zip(columns, counts, strict=True):
+                np.multiply(lower[-count:], column, out=table[first : first + count])
+                first += count
+        return table
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """Every basis function at barycentric points of any shape; faster than basix on many."""

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from dwr_fenicsx.grid.grid import Grid
     from dwr_fenicsx.grid.slab import Slab
 
+_BITS = {"primal": 52, "dual": 20}
+"""The dual is only a weight, so six digits of it are kept."""
+
 
 def write_series(
     grid: "Grid", folder: Path, name: str, loop: int, every: float | None, numbered: bool
@@ -55,12 +58,12 @@ def _write_frame(grid: "Grid", slab: "Slab", t: float, name: str, stem: Path) ->
     degrees = grid.low_degrees if name == "primal" else grid.high_degrees
     space = live.space(max(*degrees, 2 if grid.domain.curved else 1))  # to keep the shape
     if group.size == 1:
-        write_vtu(stem.with_suffix(".vtu"), live, space, fields, by_cell)
+        write_vtu(stem.with_suffix(".vtu"), live, space, fields, by_cell, _BITS[name])
         return f"{stem.name}.vtu"
     has_cells = live.count > 0
     piece = f"{stem.name}_{group.rank}.vtu"
     if has_cells:
-        write_vtu(stem.with_name(piece), live, space, fields, by_cell)
+        write_vtu(stem.with_name(piece), live, space, fields, by_cell, _BITS[name])
     if pieces := group.gather(piece if has_cells else None):
         write_pvtu(stem.with_suffix(".pvtu"), fields, by_cell, filter(None, pieces))
     return f"{stem.name}.pvtu"

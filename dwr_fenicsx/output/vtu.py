@@ -1,6 +1,8 @@
 """Binary VTK files of Lagrange functions. dolfinx's own writer prints text, many times slower."""
 
+import zlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -33,47 +35,95 @@ def _nodes(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([1 - points.sum(axis=1), points])[order], order
 
 
-def write_vtu(
-    path: Path, live: LiveMesh, space: Space, fields: Fields, by_cell: Mapping[str, Function]
-) -> None:
-    """Write the cells that this rank owns, with the fields at the nodes of ``space``."""
-    dimension, owned = live.dimension, np.arange(live.count)
-    degree = space.degrees[0]
+@dataclass(frozen=True)
+class _Cells:
+    """A mesh as VTK has it. The frames of a run share its ``arrays``, which are compressed."""
+
+    weights: np.ndarray
+    nodes: np.ndarray
+    count: int
+    arrays: dict[str, dict[str, "_Array"]]
+
+
+@dataclass(frozen=True)
+class _Array:
+    kind: str
+    width: int
+    block: bytes
+
+    @classmethod
+    def of(cls, array: np.ndarray, effort: int = 1) -> "_Array":
+        """As a single block, behind VTK's header: the count of blocks, and their sizes."""
+        packed = zlib.compress(array.tobytes(), effort)
+        header = np.array([1, array.nbytes, array.nbytes, len(packed)], dtype="<u8").tobytes()
+        width = array.shape[1] if array.ndim == 2 else 1
+        return cls(_TYPE_NAMES[array.dtype.str], width, header + packed)
+
+
+def _cells(live: LiveMesh, space: Space) -> _Cells:
+    dimension, degree = live.dimension, space.degrees[0]
     weights, order = _nodes(dimension, degree)
-    dofs = space.dofmap[:, order]
-    used = np.zeros(dofs.max() + 1, dtype=bool)
-    used[dofs] = True
-    nodes = (np.cumsum(used) - 1)[dofs]
-    points = np.zeros((used.sum(), 3))
+    used, nodes = np.unique(space.dofmap[:, order], return_inverse=True)
+    nodes, points = nodes.reshape(live.count, -1), np.zeros((len(used), 3))
     points[nodes, :dimension] = live.domain.place(weights @ live.cells.corners, live.roots)
-    values = {name: np.zeros((len(points), _width(parts))) for name, parts in fields.items()}
+    cells = {
+        "connectivity": nodes.ravel().astype("<i4"),
+        "offsets": (np.arange(1, live.count + 1) * len(order)).astype("<i4"),
+        "types": np.full(live.count, _CELL_TYPES[dimension][degree > 1], dtype="u1"),
+    }
+    arrays = {
+        "Points": {"points": _Array.of(points, 6)},
+        "Cells": {name: _Array.of(own, 6) for name, own in cells.items()},
+    }
+    return _Cells(weights, nodes, len(used), arrays)
+
+
+def write_vtu(
+    path: Path,
+    live: LiveMesh,
+    space: Space,
+    fields: Fields,
+    by_cell: Mapping[str, Function],
+    bits: int,
+) -> None:
+    """Write the cells that this rank owns.
+
+    Args:
+        path: Of the file.
+        live, space: The mesh, and a scalar space at whose nodes the fields are written.
+        fields, by_cell: By name, the functions, and those that are constant in each cell.
+        bits: How many of the 52 bits of each value's mantissa are kept. Zeros compress.
+    """
+    cells, owned = live.once((space, "vtu"), lambda: _cells(live, space)), np.arange(live.count)
+    values = {name: np.zeros((cells.count, _width(parts))) for name, parts in fields.items()}
     for name, parts in fields.items():
         for column, part in zip(values[name].T, parts, strict=False):
-            column[nodes] = values_at(part, owned, weights)
-    sections = {
-        "Points": {"points": points},
-        "Cells": {
-            "connectivity": nodes.ravel().astype("<i4"),
-            "offsets": ((owned + 1) * len(order)).astype("<i4"),
-            "types": np.full(live.count, _CELL_TYPES[dimension][degree > 1], dtype="u1"),
-        },
+            column[cells.nodes] = values_at(part, owned, cells.weights)
+    data = {
         "PointData": values,
         "CellData": {key: cell_values(field, owned) for key, field in by_cell.items()},
     }
-    lines = [f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{live.count}">']
+    sections = cells.arrays | {
+        section: {key: _Array.of(_rounded(own, bits)) for key, own in arrays.items()}
+        for section, arrays in data.items()
+    }
+    lines = [f'<Piece NumberOfPoints="{cells.count}" NumberOfCells="{live.count}">']
     blocks, offset = [], 0
     for section, arrays in sections.items():
         lines.append(f"<{section}{_active(fields)}>" if section == "PointData" else f"<{section}>")
         for key, array in arrays.items():
-            kind = _attributes(
-                key, _TYPE_NAMES[array.dtype.str], array.shape[1] if array.ndim == 2 else 1
-            )
+            kind = _attributes(key, array.kind, array.width)
             lines.append(f'<DataArray {kind} format="appended" offset="{offset}"/>')
-            blocks += [array.nbytes.to_bytes(8, "little"), array.tobytes()]
-            offset += 8 + array.nbytes
+            blocks.append(array.block)
+            offset += len(array.block)
         lines.append(f"</{section}>")
     head = _opening("UnstructuredGrid", [*lines, "</Piece>"]) + '<AppendedData encoding="raw">\n_'
     write_pieces(path, [head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
+
+
+def _rounded(values: np.ndarray, bits: int) -> np.ndarray:
+    dropped = 52 - bits
+    return ((values.view("<i8") + (1 << dropped >> 1)) >> dropped << dropped).view("<f8")
 
 
 def write_pvtu(path: Path, fields: Fields, by_cell: Iterable[str], pieces: Iterable[str]) -> None:
@@ -118,5 +168,6 @@ def _attributes(name: str, kind: str, components: int) -> str:
 
 
 def _opening(kind: str, lines: list[str]) -> str:
-    file = f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    layout = 'byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor"'
+    file = f'<VTKFile type="{kind}" version="1.0" {layout}>'
     return "\n".join(['<?xml version="1.0"?>', file, f"<{kind}>", *lines, f"</{kind}>", ""])

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from dwr_fenicsx.grid.legendre import gauss, modes_at
-from dwr_fenicsx.grid.slab import Run, Slab
+from dwr_fenicsx.grid.slab import Run
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,12 @@ class TimeRule:
     @classmethod
     def over(cls, run: Run, points: int, cuts: np.ndarray) -> "TimeRule":
         """Gauss rules, composite where a slab is longer than the panels between ``cuts``."""
-        nodes, weights = gauss(points)
         columns = []
         for number, slab in enumerate(run):
-            edges = _panels(slab, cuts)
-            widths = np.diff(edges)[:, None]
-            local = (edges[:-1, None] + widths * nodes).ravel()
+            edges = _panels(slab.start, slab.end, slab.length, cuts)
+            local, own = _composite(edges, points)
             times = slab.start + slab.length * local
-            own = (widths * weights).ravel() * slab.length
-            columns.append((np.full(len(local), number), local, times, own))
+            columns.append((np.full(len(local), number), local, times, own * slab.length))
         return cls(len(run), *map(np.concatenate, zip(*columns, strict=True)))
 
     @classmethod
@@ -55,10 +54,15 @@ class TimeRule:
             yield TimeRule(self.slabs, *(array[first : first + size] for array in arrays))
 
 
-def _panels(slab: Slab, cuts: np.ndarray) -> np.ndarray:
-    first, last = np.searchsorted(cuts, [slab.start, slab.end])
-    near = (cuts[max(first - 1, 0) : last + 1] - slab.start) / slab.length
-    overlapping = (near[1:] > 1e-6) & (near[:-1] < 1 - 1e-6)
-    if np.diff(near)[overlapping].min(initial=np.inf) > 0.7:
-        return np.array([0.0, 1.0])
-    return np.concatenate([[0.0], near[(near > 1e-6) & (near < 1 - 1e-6)], [1.0]])
+@lru_cache(maxsize=256)
+def _composite(edges: tuple[float, ...], points: int) -> tuple[np.ndarray, np.ndarray]:
+    (nodes, weights), widths = gauss(points), np.diff(edges)[:, None]
+    return (np.array(edges)[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def _panels(start: float, end: float, length: float, cuts: np.ndarray) -> tuple[float, ...]:
+    first, last = cuts.searchsorted((start, end))
+    near = [(own - start) / length for own in cuts[max(first - 1, 0) : last + 1].tolist()]
+    if all(b - a > 0.7 for a, b in pairwise(near) if b > 1e-6 and a < 1 - 1e-6):
+        return 0.0, 1.0
+    return 0.0, *(own for own in near if 1e-6 < own < 1 - 1e-6), 1.0
