@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from dwr_fenicsx.grid.grid import Grid
     from dwr_fenicsx.grid.slab import Slab
 
-_BITS = {"primal": 52, "dual": 20}
-"""The dual is only a weight, so six digits of it are kept."""
+_BITS = {"primal": 52, "dual": 17}
+"""The dual is only a weight, so five digits of it are kept."""
 
 
 def write_series(
