@@ -52,9 +52,17 @@ def test_the_shape_is_scaled_and_hashed(tmp_path):
     [
         (-0.4, [range(1, 7)], "tangled"),
         (0.1, [range(1, 7), (1, 7, 2)], r"edge at \(0.5, 0\) different shapes"),
-        (0.1, [(1, 2, 3, 3, 4, 5, 3, 6)], "repeats a corner"),
     ],
 )
 def test_bad_shapes(tmp_path, bulge, elements, cause):
     with pytest.raises(InputError, match=cause):
         deck(tmp_path, triangle(bulge), *elements)
+
+
+def test_an_element_that_repeats_corners_is_the_simpler_one(tmp_path):
+    domain = deck(tmp_path, triangle(0.3), (1, 2, 3, 3, 4, 5, 3, 6)).domain
+    assert volume(domain) == pytest.approx(0.7)
+    nodes = [(x, y, z) for z in (0, 1, 2) for x, y in triangle(0.3)[:6]]
+    text = "*NODE\n" + "".join(f"{i}, {x}, {y}, {z}\n" for i, (x, y, z) in enumerate(nodes, 1))
+    text += "*ELEMENT, TYPE=C3D20\n1, 1,2,3,3, 13,14,15,15, 4,5,3,6, 16,17,15,18, 7,8,9,9\n**"
+    assert volume(read_text(tmp_path, "a.inp", text).domain) == pytest.approx(1.4)

@@ -55,3 +55,12 @@ def test_text_as_windows_saves_it(tmp_path, name, encoding):
     text = (DATA / name).read_text("utf-8").replace("A fin", "Kühlrippe").replace("Job", "Tâche")
     (tmp_path / name).write_text(text, encoding, newline="\r\n")
     assert read(tmp_path / name).sha256 == read(DATA / name).sha256
+
+
+def test_a_cut_deck_without_an_end_mark_is_refused_or_doubted(tmp_path):
+    """Only a cut right after an element can pass, and only if no node is left without one."""
+    data, whole = (DATA / "bent-incomplete.inp").read_bytes(), read(DATA / "bent-incomplete.inp")
+    for length in random.Random(3).sample(range(data.index(b"*ELEMENT"), len(data)), 60):
+        mesh = attempt(tmp_path / "a.inp", data[:length])
+        if mesh and not any("cut short" in note for note in mesh.notes):
+            assert len(mesh.domain.cells) == len(whole.domain.cells), length

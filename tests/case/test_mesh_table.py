@@ -2,7 +2,9 @@ import random
 
 import numpy as np
 import pytest
+from mesh_reading import DATA
 
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.simplices import measures
 
 
@@ -80,3 +82,44 @@ def test_random_jumps_cut_no_cell_and_keep_the_lshape(plate):
         domain = plate(mesh, f"equation.diffusion=1 + {diffusion}").problem.domain
         assert not any(is_cut(domain, *jump) for jump in jumps)
         assert sizes(domain) == pytest.approx([0.75, 4])
+
+
+WALL = f"mesh={{file='{DATA / 'abaqus_wall.inp'}'}}"
+
+
+def test_a_file_is_scaled_and_its_names_take_any_letter_case(plate):
+    case = plate(
+        WALL,
+        "mesh.scale=1/100",
+        "equation.diffusion={BRICK = 2, 'wall-1.wool' = 1}",
+        "boundary=[{group='hot', type='dirichlet'}]",
+    )
+    assert case.problem.domain.bounds == pytest.approx(np.array([[1e-3, 0], [4e-3, 4e-3]]))
+    assert list(case.problem.equation.diffusion) == ["Brick", "Wool"]
+    assert case.problem.boundaries[0].group == "Hot"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ([WALL, "mesh.scale=0"], "mesh.scale: must be positive"),
+        ([WALL, "mesh.scale=1e300"], "mesh.file: .*rescale"),
+        ([WALL, "mesh.join='yes'"], "mesh.join: must be true or false"),
+        ([WALL, "mesh.size=0.1"], "mesh.size: is for CAD files"),
+        ([WALL, "mesh.facets='gone.xdmf'"], "mesh.facets: .*gone.xdmf: cannot be read"),
+        (["mesh={file='a.step', size=-1}"], "mesh.size: must be positive"),
+        (["mesh={file='a.geo', facets='a.msh'}"], "mesh.facets: has no meaning for a CAD file"),
+        (["mesh.scale=2"], 'mesh.scale: has no meaning for shape "box"'),
+    ],
+)
+def test_bad_keys_of_a_file(plate, overrides, message):
+    with pytest.raises(InputError, match=message):
+        plate(*overrides)
+
+
+def test_axisymmetric_elements_ask_for_the_symmetry(plate, tmp_path):
+    text = (DATA / "abaqus_wall.inp").read_text().replace("DC2D4", "DCAX4")
+    (tmp_path / "pipe.inp").write_text(text)
+    overrides = ["mesh={file='pipe.inp'}", "boundary.0.where=y == 0"]
+    assert "mesh.symmetry" in plate(*overrides).notes[0]
+    assert plate(*overrides, "mesh.symmetry='axial'").notes == ()

@@ -45,20 +45,21 @@ def read_abaqus(path: Path, data: bytes) -> Elements:
     for part in instances:
         for keyword, labels in part.sets:
             model.define(part, keyword, labels)
-    notes = []
+    elements = model.elements()
     if model.unlisted:
-        notes.append(
+        elements.notes.append(
             f"The set {shown(model.unlisted)} has members that the mesh file does not list. "
             "Check that the file is whole."
         )
-    last_line = text.rstrip().rpartition("\n")[2]
-    if not last_line.lstrip().startswith("**"):
-        ends_in_line = not text.rstrip(" \t").endswith("\n")
-        if last == "ELEMENT":
-            notes += check_open_end(model.count_unused(), len(model.points), ends_in_line, "**")
-        if ends_in_line and last in ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE") and not notes:
-            notes.append("The mesh file ends within a line. Check that it is not cut short.")
-    return model.elements(notes)
+    if not text.rstrip().endswith("\n**") and not last.startswith("END"):
+        in_line = not text.rstrip(" \t").endswith("\n")
+        in_mesh = last in ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
+        in_keyword = text.rpartition("\n")[2].startswith("*")
+        if in_mesh or in_keyword:
+            doubts = check_open_end(elements, in_line, last == "ELEMENT", "**")
+            in_data = ["The mesh file ends within a line. Check that it is not cut short."]
+            elements.notes.extend(doubts or in_data * in_line)
+    return elements
 
 
 def _instances(path: Path, text: str) -> tuple[list[Part], str]:
@@ -149,12 +150,6 @@ class _Model:
                 self.starts.append(self.starts[-1] + len(labels))
             first_node += sum(map(len, part.labels))
 
-    def count_unused(self) -> int:
-        used = np.zeros(len(self.points) + 1, dtype=bool)
-        for block in filter(None, self.blocks):
-            used[block.nodes] = True
-        return int((~used[:-1]).sum())
-
     def define(self, part: Part, keyword: Keyword, labels: np.ndarray | None) -> None:
         """Adds to a set or a surface. ``labels`` stand in for the keyword's data."""
         kind, options = keyword.name, keyword.options
@@ -229,7 +224,7 @@ class _Model:
             if (block := self.blocks[number])
         ]
 
-    def elements(self, notes: list[str]) -> Elements:
+    def elements(self) -> Elements:
         """Where a name is shared, a surface goes before elements, and those before nodes."""
         blocks = list(filter(None, self.blocks))
         dimension = dimension_of(blocks)
@@ -252,7 +247,9 @@ class _Model:
                             _add(block.groups, own.key, within)
                             found[block.kind.dimension, own.key] = own
         names = _bare_names(found)
-        return Elements(self.points, blocks, names, node_sets, notes, True, self.axisymmetric)
+        return Elements(
+            self.points, blocks, names, node_sets, any_case=True, axisymmetric=self.axisymmetric
+        )
 
 
 def _add(groups: Groups, key: str, rows: np.ndarray) -> None:

@@ -7,8 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from dwr_fenicsx.case.mesh_files import soundness
-from dwr_fenicsx.case.mesh_files.curved_cells import Split, curved_cells, rounding_of
-from dwr_fenicsx.case.mesh_files.elements import Block, Elements, Groups, Key, dimension_of, split
+from dwr_fenicsx.case.mesh_files.curved_cells import curved_cells, rounding_of
+from dwr_fenicsx.case.mesh_files.elements import (
+    Block,
+    Elements,
+    Groups,
+    Key,
+    Split,
+    dimension_of,
+    split,
+)
 from dwr_fenicsx.case.mesh_files.groups import named, node_set_facets
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of, number_rows

@@ -6,13 +6,13 @@ element exactly, and leaves a distorted element with straight sides straight.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 
 import basix
 import numpy as np
 
-from dwr_fenicsx.case.mesh_files.elements import Block, Kind, rows_by_value
+from dwr_fenicsx.case.mesh_files.collapsed import uncollapsed
+from dwr_fenicsx.case.mesh_files.elements import Kind, Split, rows_by_value
 from dwr_fenicsx.case.mesh_files.node_orders import reference_corners, reference_nodes
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.curved import MAX_DEGREE, CurvedCells, lattice
@@ -23,20 +23,6 @@ _BASIX = {"line": "interval", "quad": "quadrilateral", "tetra": "tetrahedron", "
 _STRAIGHT = 1e-9
 _MOST_ROUNDING = 1e-4
 """Offsets, as parts of an element's size, that always and that never pass for rounding."""
-
-
-@dataclass(frozen=True)
-class Split:
-    """A block and its simplices.
-
-    ``corners`` are its elements' corners as points of the mesh. For each simplex, ``cells`` has
-    its number in the mesh, and ``elements`` the row of the element that it is a part of.
-    """
-
-    block: Block
-    corners: np.ndarray
-    cells: np.ndarray
-    elements: np.ndarray
 
 
 def curved_cells(
@@ -51,7 +37,7 @@ def curved_cells(
         rounding: how far the file's digits may have moved a node.
     """
     shapes, notes = [], []
-    for split in splits:
+    for split in [part for own in splits for part in uncollapsed(own)]:
         block = split.block
         found = reference_nodes(block.kind, block.nodes.shape[1], block.node_order)
         if found is None:

@@ -91,6 +91,20 @@ class Elements:
     axisymmetric: bool = False
 
 
+@dataclass(frozen=True)
+class Split:
+    """A block and its simplices.
+
+    ``corners`` are its elements' corners as points of the mesh. For each simplex, ``cells`` has
+    its number in the mesh, and ``elements`` the row of the element that it is a part of.
+    """
+
+    block: Block
+    corners: np.ndarray
+    cells: np.ndarray
+    elements: np.ndarray
+
+
 def dimension_of(blocks: list[Block]) -> int:
     """That of the cells: the highest among the elements."""
     return max((block.kind.dimension for block in blocks if len(block.nodes)), default=0)

@@ -71,21 +71,19 @@ def node_set_facets(
     A set that runs round a corner of the boundary also holds all points of the interior facet
     that cuts off this corner. That facet is not meant, and is left out.
     """
+    is_in = np.zeros(len(points), dtype=bool)
+    is_in[np.concatenate(list(node_sets.values()))] = True
     all_facets, all_faces = [], []
     for kind, corners in solids:
         for face in kind.faces.split():
             around = corners[:, list(map(int, face))]
+            around = around[is_in[around].all(axis=1)]  # usually few
             simplices, element = split(FACE_KINDS[len(face)], around, points)
             simplices = np.sort(simplices, axis=1)
-            whole = np.diff(simplices, axis=1).all(axis=1)
-            all_facets.append(simplices[whole])
-            all_faces.append(around[element[whole]][:, np.arange(4) % len(face)])
+            distinct = np.diff(simplices, axis=1).all(axis=1)
+            all_facets.append(simplices[distinct])
+            all_faces.append(around[element[distinct]][:, np.arange(4) % len(face)])
     facets, faces = np.concatenate(all_facets), np.concatenate(all_faces)
-    # Only facets between points of some set matter, and those are usually few.
-    is_in = np.zeros(len(points), dtype=bool)
-    is_in[np.concatenate(list(node_sets.values()))] = True
-    near = is_in[faces].all(axis=1)
-    facets, faces = facets[near], faces[near]
     _, first, cells = np.unique(number_rows(facets), return_index=True, return_counts=True)
     order = np.argsort(facets[first, 0], kind="stable")
     facets, faces, is_outer = facets[first[order]], faces[first[order]], cells[order] == 1
@@ -94,6 +92,7 @@ def node_set_facets(
     members: Groups = {}
     is_in[:] = False
     for key, own in node_sets.items():
+        # The candidates are the facets whose first point is in the set.
         counts = starts[own + 1] - starts[own]
         rows = np.repeat(starts[own] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         is_in[own] = True

@@ -68,15 +68,13 @@ def read_nastran(path: Path, data: bytes) -> Elements:
     is_planar = axisymmetric or any(card.startswith("CPLST") for card, _ in deck.elements)
     if is_planar and not points[:, 1].any():
         points = points[:, [0, 2, 1]]  # such elements usually lie in the plane of x and z
-    notes = []
+    elements = Elements(points, blocks, axisymmetric=axisymmetric)
     if not is_closed:
-        used = np.zeros(len(points) + 1, dtype=bool)
-        for block in blocks:
-            used[block.nodes] = True
-        unused = int((~used[:-1]).sum())
-        notes = check_open_end(unused, len(points), not text.endswith("\n"), "ENDDATA")
-        notes = notes or ["The mesh file has no ENDDATA. Check that it is not cut short."]
-    return Elements(points, blocks, notes=notes, axisymmetric=axisymmetric)
+        doubts = check_open_end(elements, not text.endswith("\n"), True, "ENDDATA")
+        elements.notes.extend(
+            doubts or ["The mesh file has no ENDDATA. Check that it is not cut short."]
+        )
+    return elements
 
 
 def _block(card: str, width: int, values: np.ndarray, labels: Labels) -> Block:
@@ -190,7 +188,9 @@ def _check_harmless(name: str) -> None:
         cause = "generates other cards, which is not supported; export the deck in full"
     elif name.split()[0] in (*_TYPES, "GRID"):
         cause = "is out of its columns; fields are 8 or 16 wide, or have commas between them"
-    elif name.startswith(("CTRIA", "CQUAD", "CHEX", "CPENT", "CTET", "CPYR", "CIHEX")) or (
+    elif name.startswith(
+        ("CTRIA", "CQUAD", "CHEX", "CPENT", "CTET", "CPYR", "CIHEX", "CTRM", "CQDM")
+    ) or (
         difflib.get_close_matches(name, ("CTRIA3", "CQUAD4", "CTETRA", "CPENTA", "CHEXA"), 1, 0.8)
     ):
         cause = "is an element that is not supported"

@@ -58,7 +58,7 @@ def cards(bulk: str) -> Iterator[tuple[str, list[str]]]:
         if first and first[0] not in "+*":
             if name:
                 yield name, fields
-            name, fields = first.rstrip("* ").upper(), data
+            name, fields = first.rstrip("*_ ").upper(), data  # meshio writes CTETRA_
         elif first[1:] and marker[1:] and first[1:].strip().upper() != marker[1:].strip().upper():
             cause = f"the continuation {shown(first)} does not follow its card"
             raise InputError(None, f"{cause}; the file is damaged, or needs exporting unsorted")

@@ -5,6 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from dwr_fenicsx.case.mesh_files.elements import Elements
 from dwr_fenicsx.case.text import decode, read_bytes
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.values import shown
@@ -75,18 +76,23 @@ class Includes:
             raise InputError(None, f"the included {shown(name)}: {error.cause}") from None
 
 
-def check_open_end(unused: int, nodes: int, ends_in_line: bool, closing: str) -> list[str]:
-    """Judges a deck that ends among its elements, with nothing to say that it is whole.
+def check_open_end(elements: Elements, in_line: bool, in_elements: bool, closing: str) -> list[str]:
+    """Judges a deck with nothing to say that it is whole, by the nodes that no element uses.
 
     Args:
-        unused, nodes: how many nodes no element uses, and how many there are.
-        ends_in_line: whether the last line has no end.
+        in_line: whether it ends within a line.
+        in_elements: whether it ends where further elements might follow.
         closing: a last line that would settle it.
     """
+    used = np.zeros(len(elements.points) + 1, dtype=bool)  # the last is for nodes left out
+    for block in elements.blocks:
+        used[block.nodes] = True
+    nodes = len(elements.points)
+    unused = nodes - int(used[:-1].sum())
     if not unused:
         return []
-    found = f"ends among its elements, and {unused:,} of its {nodes:,} nodes are in none"
-    if ends_in_line or unused > max(2, 0.05 * nodes):
+    found = f"has no clear end, and {unused:,} of its {nodes:,} nodes are in no element"
+    if in_line or (in_elements and unused > max(2, 0.05 * nodes)):
         cure = f"if it is whole, add a last line {closing}"
         raise InputError(None, f"the file seems cut short: it {found}; {cure}")
     return [f"The mesh file {found}. Check that it is not cut short."]
