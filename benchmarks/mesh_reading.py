@@ -19,7 +19,7 @@ from scipy.io import netcdf_file
 
 from dwr_fenicsx import read_mesh
 
-FORMATS = {
+FORMATS: dict[str, tuple[str, dict]] = {
     "Gmsh 4.1, binary": ("msh", {"file_format": "gmsh"}),
     "Gmsh 2.2, text": ("msh", {"file_format": "gmsh22", "binary": False}),
     "XDMF": ("xdmf", {}),

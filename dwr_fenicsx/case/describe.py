@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dwr_fenicsx.case.keys import MARKING_KEYS
+from dwr_fenicsx.case.mesh_files.soundness import count_parts
 from dwr_fenicsx.case.toml_text import format_value
 from dwr_fenicsx.problem.boundaries import match_boundaries
 from dwr_fenicsx.problem.checks.records import first_slabs
@@ -62,6 +63,9 @@ def _mesh(case: Case) -> Iterator[str]:
     yield f"from {shown_point(low)} to {shown_point(high)}: size {extent}{scaled}"
     if "unit" in table:
         yield f"the file declares its unit as {table['unit']}; only mesh.scale changes its numbers"
+    if "file" in table:
+        parts = count_parts(domain.cells)
+        yield "1 part" if parts == 1 else f"{parts:,} separate parts"
     if domain.symmetry:
         yield f"{domain.symmetry} symmetry: x is the radius"
     for noun, groups in (("cell", domain.cell_groups), ("facet", domain.facet_groups)):

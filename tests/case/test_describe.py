@@ -1,3 +1,6 @@
+import pytest
+from mesh_reading import DATA
+
 from dwr_fenicsx.case.describe import describe
 
 
@@ -19,3 +22,20 @@ def test_a_stationary_case_has_no_time_derivative(plate):
     text = describe(plate("time="))
     assert "stationary" in text
     assert "du/dt" not in text
+
+
+def test_a_mesh_file_tells_its_size_groups_and_parts(plate):
+    mesh = f"mesh={{file='{DATA / 'gmsh_40.msh'}', scale=2}}"
+    text = describe(plate(mesh))
+    for part in ("size 2 x 2, after scaling by 2", "1 part\n", 'facet group "hot": 8 facets'):
+        assert part in text
+
+
+@pytest.mark.parametrize(("join", "parts"), [("false", "2 separate parts"), ("true", "1 part")])
+def test_joining_leaves_one_part_and_no_note(plate, tmp_path, join, parts):
+    (tmp_path / "two.mesh").write_text(
+        "Dimension 2 Vertices 6 0 0 0 1 0 0 0 1 0 1 0 0 0 1 0 1 1 0 Triangles 2 1 2 3 1 4 5 6 1 End"
+    )
+    text = describe(plate(f"mesh={{file='two.mesh', join={join}}}"))
+    assert parts in text
+    assert "touch" not in text

@@ -81,10 +81,10 @@ def assemble(elements: Elements, scale: float, join: bool | None, max_cells: int
     cells, members, splits = _simplices(solids, renumbered, points, dimension + 1)
     if join:
         # Quadrilaterals are cut by their points' numbers, so they are split anew.
-        _, kept, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        kept, merged = np.unique(soundness.joined(points, cells), return_inverse=True)
         renumbered[used], points = merged, points[kept]
         cells, members, splits = _simplices(solids, renumbered, points, dimension + 1)
-    notes += soundness.check_cells(points, cells)
+    notes += soundness.check_cells(points, cells, join)
     rounding = scale * rounding_of(elements.points)
     curved, remarks = curved_cells(nodes[:, :dimension], cells, points, splits, rounding)
     _check_plane(nodes[:, dimension:], solids, points)
@@ -103,6 +103,7 @@ def assemble(elements: Elements, scale: float, join: bool | None, max_cells: int
     facet_groups = {name: facets[rows] for name, rows in facet_groups.items()}
     domain = Domain(points, cells, cell_groups, facet_groups, curved=curved)
     notes = [*elements.notes, *notes, *remarks, *_loose(sides, renumbered, dimension)]
+    notes += soundness.polygon_note(domain)
     return MeshFile(domain, cell_names, facet_names, notes, axisymmetric=elements.axisymmetric)
 
 

@@ -17,7 +17,6 @@ from dwr_fenicsx.errors import InputError
 
 Reader = Callable[[Path, bytes], Elements]
 
-CAD_SUFFIXES = (".geo", ".step", ".stp", ".brep")
 _READERS: dict[str, Reader] = {
     ".msh .msh2 .msh4": lambda _, data: read_gmsh(data),
     ".xdmf .xmf": read_xdmf,

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from dwr_fenicsx.case.mesh_files.assemble import MeshFile, assemble
+from dwr_fenicsx.case.mesh_files.cad import CAD_SUFFIXES, read_cad
 from dwr_fenicsx.case.mesh_files.elements import Elements
 from dwr_fenicsx.case.mesh_files.facet_file import with_facets
-from dwr_fenicsx.case.mesh_files.formats import CAD_SUFFIXES, reader_for
+from dwr_fenicsx.case.mesh_files.formats import reader_for
 from dwr_fenicsx.case.mesh_files.words import MAX_MESH_BYTES
 from dwr_fenicsx.case.mesh_table import MAX_CELLS
 from dwr_fenicsx.case.text import read_bytes
@@ -72,7 +73,8 @@ def read_mesh_file(
         if size is not None:
             require_positive("mesh.size", size)
         with _blaming("mesh.file", path):
-            return _meshed(path, size, scale, max_cells, join)
+            part = read_cad(path, size, scale, max_cells, join)
+        return MeshFile(part.domain, part.cell_names, part.facet_names, part.notes, part.unit)
     if size is not None:
         cure = "a mesh file has its cells already, and mesh.refinements makes them smaller"
         raise InputError("mesh.size", f"is for CAD files; {cure}")
@@ -87,15 +89,6 @@ def read_mesh_file(
             elements = with_facets(elements, _elements(second))
     with _blaming("mesh.file", path), np.errstate(all="ignore"):
         return assemble(elements, scale, join, max_cells)
-
-
-def _meshed(
-    path: Path, size: float | None, scale: float, max_cells: int, join: bool | None
-) -> MeshFile:
-    from dwr_fenicsx.case.mesh_files.cad import read_cad
-
-    mesh = read_cad(path, size, scale, max_cells, join)
-    return MeshFile(mesh.domain, mesh.cell_names, mesh.facet_names, list(mesh.notes), mesh.unit)
 
 
 def _located(folder: Path, name: str) -> Path:
