@@ -30,6 +30,7 @@ FORMATS: dict[str, tuple[str, dict]] = {
     "Medit": ("mesh", {}),
     "MED": ("med", {}),
     "Nastran": ("bdf", {}),
+    "MED, curved": ("med", {}),
 }
 _TAG_NAMES = {"msh": "gmsh:physical", "med": "cell_tags", "bdf": "nastran:ref"}
 
@@ -44,13 +45,24 @@ def cube(cells: int) -> tuple[np.ndarray, np.ndarray]:
     return points, (first[:, None, None] + paths).reshape(-1, 4)
 
 
+def bent(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same with second-order cells, all of them curved."""
+    ends = np.sort(cells[:, [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]], axis=2)
+    edges, numbers = np.unique(ends @ [len(points), 1], return_inverse=True)
+    middles = (points[edges // len(points)] + points[edges % len(points)]) / 2
+    nodes = np.concatenate([points, middles])
+    nodes[:, 1] += nodes[:, 0] ** 2 / 3
+    return nodes, np.hstack([cells, len(points) + numbers.reshape(-1, 6)])
+
+
 def write(path: Path, points: np.ndarray, cells: np.ndarray, options: dict) -> None:
     suffix, halves = path.suffix[1:], np.array_split(np.arange(len(cells)), 2)
     if suffix == "exo":
         _write_exodus(path, points, [cells[rows] for rows in halves])
         return
+    kind = "tetra" if cells.shape[1] == 4 else "tetra10"
     tags = [1 + (np.arange(len(cells)) >= len(halves[0]))]
-    mesh = meshio.Mesh(points, [("tetra", cells)], cell_data={_TAG_NAMES.get(suffix, "tag"): tags})
+    mesh = meshio.Mesh(points, [(kind, cells)], cell_data={_TAG_NAMES.get(suffix, "tag"): tags})
     if suffix == "inp":
         mesh.cell_sets = {"first": [halves[0]], "second": [halves[1]]}
     if suffix == "msh":
@@ -92,7 +104,8 @@ def main(sizes: list[int]) -> None:
     print("|---" * (1 + 3 * len(sizes)) + "|")
     for name, (suffix, options) in FORMATS.items():
         row = []
-        for points, cells in meshes:
+        for mesh in meshes:
+            points, cells = bent(*mesh) if "curved" in name else mesh
             with tempfile.TemporaryDirectory() as folder:
                 write(path := Path(folder, f"cube.{suffix}"), points, cells, options)
                 code = f"from benchmarks.mesh_reading import measure; measure({str(path)!r})"

@@ -103,3 +103,11 @@ def test_includes_systems_and_sets_of_sets(tmp_path):
 def test_bad_decks(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path, "a.inp", text)
+
+
+def test_middle_nodes_keep_a_set_off_the_facets_between_its_parts(tmp_path):
+    text = f"{SQUARE}5,.5,0\n6,1,.5\n7,.5,1\n8,0,.5\n*element,type=S8\n1,1,2,3,4,5,6,7,8\n"
+    text += "*nset,nset=both\n1,5,2,3,7,4\n*nset,nset=corners\n1,4\n*surface,name=right\n1,S4\n"
+    domain = read_text(tmp_path, "a.inp", text).domain
+    assert facet_sizes(domain) == {"both": 2, "corners": 1, "right": 1}
+    assert facet_middles(domain)["right"] == [1, 0.5]  # as CalculiX numbers a shell's faces

@@ -36,6 +36,8 @@ _SIDES = {
     "wedge": "012 345 0143 1254 2035",
     "hexahedron": "0123 4765 0451 1562 2673 3740",
 }
+# CalculiX numbers the bottom and the top of a shell before its edges.
+_SHELL_FACES = {"S1": "SNEG", "S2": "SPOS", "S3": "E1", "S4": "E2", "S5": "E3", "S6": "E4"}
 
 
 def read_abaqus(path: Path, data: bytes) -> Elements:
@@ -131,7 +133,8 @@ class _Model:
         self.points = np.concatenate([part.placed_points() for part in instances])
         self.axisymmetric = any(part.axisymmetric for part in instances)
         self.blocks: list[Block | None] = []
-        self.starts = [0]
+        self.are_shells: list[bool] = []
+        starts = [0]
         self.labels: dict[tuple[str, str], tuple[Labels, int]] = {}
         self.sets: dict[tuple[str, str], _Set] = {}
         self.unlisted = ""
@@ -140,15 +143,17 @@ class _Model:
             nodes = Labels(np.concatenate([none, *part.labels]))
             elements = Labels(np.concatenate([none, *(own.labels for own in part.elements)]))
             self.labels["NSET", part.name.casefold()] = nodes, first_node
-            self.labels["ELSET", part.name.casefold()] = elements, self.starts[-1]
-            for kind, labels, listed in part.elements:
+            self.labels["ELSET", part.name.casefold()] = elements, starts[-1]
+            for kind, labels, listed, is_shell in part.elements:
                 rows = nodes.points(listed)
                 rows = np.where(rows < 0, -1, rows + first_node)
                 if kind and kind.name == "line" and rows.shape[1] == 3:
                     rows = _ends_first(rows, self.points)
                 self.blocks.append(Block(kind, rows, {}, "abaqus") if kind else None)
-                self.starts.append(self.starts[-1] + len(labels))
+                self.are_shells.append(is_shell)
+                starts.append(starts[-1] + len(labels))
             first_node += sum(map(len, part.labels))
+        self.starts = np.array(starts)
 
     def define(self, part: Part, keyword: Keyword, labels: np.ndarray | None) -> None:
         """Adds to a set or a surface. ``labels`` stand in for the keyword's data."""
@@ -160,7 +165,7 @@ class _Model:
         if kind == "SURFACE":
             own.lots += self._surface(scope, keyword)
         elif kind == "NSET" and "ELSET" in options:
-            for block, rows in self._by_block(self._members("ELSET", scope, options["ELSET"])):
+            for block, rows, _ in self._by_block(self._members("ELSET", scope, options["ELSET"])):
                 own.lots.append((np.setdiff1d(block.nodes[rows], -1), ""))
         elif "GENERATE" in options:
             listed, first_row = self._labels(kind, scope)
@@ -216,10 +221,11 @@ class _Model:
                 faces.setdefault(face, []).append(self._members("ELSET", scope, line[0]))
         return [(np.concatenate(rows), face) for face, rows in faces.items() if rows]
 
-    def _by_block(self, rows: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+    def _by_block(self, rows: np.ndarray) -> list[tuple[Block, np.ndarray, bool]]:
+        """Elements as their block, their rows in it, and whether they are shells."""
         numbers = np.searchsorted(self.starts, rows, side="right") - 1
         return [
-            (block, rows[own] - self.starts[number])
+            (block, rows[own] - self.starts[number], self.are_shells[number])
             for number, own in rows_by_value(numbers).items()
             if (block := self.blocks[number])
         ]
@@ -239,8 +245,9 @@ class _Model:
                     _add(node_sets, own.key, rows)
                     found[dimension - 1, own.key] = own
                 elif kind != "NSET":
-                    for block, within in self._by_block(rows):
-                        if faces := _faces(block, within, face, own.key, dimension):
+                    for block, within, is_shell in self._by_block(rows):
+                        side = _SHELL_FACES.get(face, face) if is_shell else face
+                        if faces := _faces(block, within, side, own.key, dimension):
                             blocks += faces
                             found[faces[0].kind.dimension, own.key] = own
                         elif not is_shared or block.kind.dimension == dimension:

@@ -30,6 +30,7 @@ class Listed(NamedTuple):
     kind: Kind | None
     labels: np.ndarray
     nodes: np.ndarray
+    is_shell: bool
 
 
 @dataclass
@@ -84,7 +85,7 @@ class Part:
             rows = values.reshape(-1, 1 + count)
             labels, nodes = rows[:, 0], rows[:, 1:]
             self.axisymmetric |= kind.dimension == 2 and "AX" in name
-        self.elements.append(Listed(kind, labels, nodes))
+        self.elements.append(Listed(kind, labels, nodes, bool(re.match(r"S\d", name))))
         if keyword.options.get("ELSET"):
             self.sets.append((Keyword("ELSET", {"ELSET": keyword.options["ELSET"]}, ""), labels))
 

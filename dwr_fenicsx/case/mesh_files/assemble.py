@@ -93,9 +93,7 @@ def assemble(elements: Elements, scale: float, join: bool | None, max_cells: int
     facets, facet_members, _ = _simplices(sides, renumbered, points, dimension)
     covered: Groups = {}
     if elements.node_sets:
-        sets = {key: np.setdiff1d(renumbered[own], -1) for key, own in elements.node_sets.items()}
-        corners = [(own.block.kind, own.corners) for own in splits]
-        between, covered = node_set_facets(sets, corners, points)
+        between, covered = node_set_facets(elements.node_sets, splits, renumbered, points)
         covered = {key: len(facets) + rows for key, rows in covered.items()}
         facets = np.concatenate([facets, between])
     cell_groups, cell_names = named(members, elements, dimension)

@@ -6,14 +6,13 @@ from itertools import permutations
 import numpy as np
 
 from dwr_fenicsx.case.mesh_files.elements import KINDS, Block, Kind, Split, rows_by_value
-from dwr_fenicsx.case.mesh_files.node_orders import ORDERS, reference_nodes
+from dwr_fenicsx.case.mesh_files.node_orders import edges_in_order, is_second_order
 
 
 def uncollapsed(split: Split) -> list[Split]:
     """The same simplices, with each as a part of an element that repeats no corner if possible."""
     block, count = split.block, split.block.kind.corners
-    found = reference_nodes(block.kind, block.nodes.shape[1], block.node_order)
-    if block.kind.simplices == 1 or found is None or found[0] != 2:
+    if block.kind.simplices == 1 or not is_second_order(block):
         return [split]
     same = (split.corners[:, :, None] == split.corners[:, None]).argmax(axis=2)
     splits = []
@@ -29,10 +28,6 @@ def uncollapsed(split: Split) -> list[Split]:
     return splits
 
 
-def _edges(kind: Kind, node_order: str) -> list[list[int]]:
-    return [list(map(int, own)) for own in ORDERS[node_order][kind.name].split() if len(own) == 2]
-
-
 @cache
 def _simpler(kind: Kind, node_order: str, same: tuple[int, ...]) -> tuple[Kind, list[int]] | None:
     """The kind with just the edges that are left, and which of the nodes are its own.
@@ -41,13 +36,15 @@ def _simpler(kind: Kind, node_order: str, same: tuple[int, ...]) -> tuple[Kind, 
     """
     middles = {
         frozenset((same[a], same[b])): node
-        for node, (a, b) in enumerate(_edges(kind, node_order), start=kind.corners)
+        for node, (a, b) in enumerate(edges_in_order(kind, node_order), start=kind.corners)
         if same[a] != same[b]
     }
     for simpler in KINDS.values():
         if simpler.dimension == kind.dimension and simpler.corners == len(set(same)) < kind.corners:
             for corners in permutations(sorted(set(same))):
-                edges = [frozenset((corners[a], corners[b])) for a, b in _edges(simpler, "vtk")]
+                edges = [
+                    frozenset((corners[a], corners[b])) for a, b in edges_in_order(simpler, "vtk")
+                ]
                 if set(edges) == set(middles):
                     return simpler, [*corners, *(middles[edge] for edge in edges)]
     return None

@@ -21,7 +21,7 @@ from dwr_fenicsx.problem.values import shown_point
 
 _BASIX = {"line": "interval", "quad": "quadrilateral", "tetra": "tetrahedron", "wedge": "prism"}
 _STRAIGHT = 1e-9
-_MOST_ROUNDING = 1e-4
+_MOST_ROUNDING = 1e-3
 """Offsets, as parts of an element's size, that always and that never pass for rounding."""
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dwr_fenicsx.case.mesh_files.elements import FACE_KINDS, Elements, Groups, Key, Kind, split
+from dwr_fenicsx.case.mesh_files.elements import FACE_KINDS, Elements, Groups, Key, Split, split
+from dwr_fenicsx.case.mesh_files.node_orders import edges_in_order, is_second_order
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.simplices import number_rows
 
@@ -64,42 +65,63 @@ def _numbers_first(key: Key) -> tuple[bool, int]:
 
 
 def node_set_facets(
-    node_sets: Groups, solids: list[tuple[Kind, np.ndarray]], points: np.ndarray
+    node_sets: Groups, splits: list[Split], renumbered: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, Groups]:
-    """The facets of these elements, given by their corners, and the rows that each set covers.
+    """Facets of the elements, and the rows of those that each set covers.
 
     A set that runs round a corner of the boundary also holds all points of the interior facet
     that cuts off this corner. That facet is not meant, and is left out.
+
+    Args:
+        node_sets: as rows of the file's nodes.
+        renumbered: for each node, its number among ``points``; -1 if it is no corner.
     """
+    sets = {key: np.setdiff1d(renumbered[nodes], -1) for key, nodes in node_sets.items()}
     is_in = np.zeros(len(points), dtype=bool)
-    is_in[np.concatenate(list(node_sets.values()))] = True
-    all_facets, all_faces = [], []
-    for kind, corners in solids:
-        for face in kind.faces.split():
-            around = corners[:, list(map(int, face))]
-            around = around[is_in[around].all(axis=1)]  # usually few
-            simplices, element = split(FACE_KINDS[len(face)], around, points)
-            simplices = np.sort(simplices, axis=1)
-            distinct = np.diff(simplices, axis=1).all(axis=1)
-            all_facets.append(simplices[distinct])
-            all_faces.append(around[element[distinct]][:, np.arange(4) % len(face)])
-    facets, faces = np.concatenate(all_facets), np.concatenate(all_faces)
+    is_in[np.concatenate(list(sets.values()))] = True
+    facets, faces, middles = map(np.concatenate, zip(*_faces(splits, is_in, points), strict=True))
     _, first, cells = np.unique(number_rows(facets), return_index=True, return_counts=True)
     order = np.argsort(facets[first, 0], kind="stable")
-    facets, faces, is_outer = facets[first[order]], faces[first[order]], cells[order] == 1
-    starts = np.searchsorted(facets[:, 0], np.arange(len(points) + 1))
+    facets, faces, middles = (own[first[order]] for own in (facets, faces, middles))
+    is_outer, starts = cells[order] == 1, np.searchsorted(facets[:, 0], np.arange(len(points) + 1))
 
     members: Groups = {}
     is_in[:] = False
-    for key, own in node_sets.items():
+    for key, own in sets.items():
         # The candidates are the facets whose first point is in the set.
         counts = starts[own + 1] - starts[own]
         rows = np.repeat(starts[own] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         is_in[own] = True
         rows = rows[is_in[faces[rows]].all(axis=1)]
+        listed = np.isin(middles[rows], node_sets[key])
+        if listed.any():  # some programs list only the corners
+            rows = rows[~is_outer[rows] | (listed | (middles[rows] < 0)).all(axis=1)]
         is_in[faces[rows[is_outer[rows]]]] = False
         rows = rows[is_outer[rows] | is_in[faces[rows]].any(axis=1)]
         is_in[own] = False
         if len(rows):
             members[key] = rows
     return facets, members
+
+
+def _faces(
+    splits: list[Split], is_in: np.ndarray, points: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Simplices that fill the faces between these points, with their face's corners and middles.
+
+    Both are filled up to four: the corners by repeating them, and the edges' nodes with -1.
+    """
+    for own in splits:
+        block, kind = own.block, own.block.kind
+        edges = edges_in_order(kind, block.node_order) if is_second_order(block) else []
+        for face in kind.faces.split():
+            local = list(map(int, face))
+            rows = np.flatnonzero(is_in[own.corners[:, local]].all(axis=1))
+            simplices, element = split(FACE_KINDS[len(face)], own.corners[rows][:, local], points)
+            simplices = np.sort(simplices, axis=1)
+            distinct = np.diff(simplices, axis=1).all(axis=1)
+            rows = rows[element[distinct]]
+            columns = [kind.corners + i for i, edge in enumerate(edges) if {*edge} <= {*local}]
+            middles = np.full((len(rows), 4), -1)
+            middles[:, : len(columns)] = block.nodes[rows][:, columns]
+            yield simplices[distinct], own.corners[rows][:, np.resize(local, 4)], middles

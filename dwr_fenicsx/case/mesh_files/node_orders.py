@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from dwr_fenicsx.case.mesh_files.elements import FACE_KINDS, KINDS, Kind
+from dwr_fenicsx.case.mesh_files.elements import FACE_KINDS, KINDS, Block, Kind
 from dwr_fenicsx.geometry.curved import MAX_DEGREE
 
 _CORNERS = {
@@ -70,6 +70,17 @@ _WITHOUT_BUBBLES = {
 
 def reference_corners(kind: Kind) -> np.ndarray:
     return np.array([list(map(int, corner)) for corner in _CORNERS[kind.name].split()])
+
+
+def edges_in_order(kind: Kind, node_order: str) -> list[list[int]]:
+    """The two corners of each edge. In a second-order element, their middles follow the corners."""
+    entities = ORDERS[node_order][kind.name].split()
+    return [list(map(int, own)) for own in entities if len(own) == 2]
+
+
+def is_second_order(block: Block) -> bool:
+    found = reference_nodes(block.kind, block.nodes.shape[1], block.node_order)
+    return found is not None and found[0] == 2
 
 
 @cache
