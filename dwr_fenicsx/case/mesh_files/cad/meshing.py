@@ -152,8 +152,8 @@ def _curved(mesh: StraightMesh, part: Part) -> _Attempt:
 
 def _untangled(attempt: _Attempt, scale: float) -> tuple[CurvedCells | None, list[str]]:
     """The curved cells, with less of a bend where no mesh can take all of it, as in a cusp."""
-    curved, stretch, notes = attempt.curved, attempt.stretch, []
-    share = 0.05
+    curved, stretch, share = attempt.curved, attempt.stretch, 0.05
+    notes: list[str] = []
     while attempt.curving and curved and stretch.min() < _BARELY_STRETCHED:
         if not notes:
             where = shown_point(curved.corners[stretch.argmin()].mean(axis=0) * scale, 4)

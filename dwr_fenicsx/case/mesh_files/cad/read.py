@@ -52,7 +52,8 @@ def read_cad(
     Returns:
         The mesh, scaled, and already checked for cells that overlap and parts that touch.
     """
-    copies, unit, notes = Copies(), None, []
+    copies, unit = Copies(), None
+    notes: list[str] = []
     if path.suffix.lower() == ".geo":
         name = copies.add_script(path)
     else:
