@@ -23,10 +23,12 @@ def _load(arguments: Namespace, comm: "MPI.Comm") -> "Case":
     with failing_together(comm):
         import dwr_fenicsx.adapt.loop  # noqa: F401  (while the garbage collector is still off)
         from dwr_fenicsx.case.load import load_case
+        from dwr_fenicsx.case.mesh_files.cad import meshing_once
 
         gc.freeze()
         gc.enable()
-        return load_case(arguments.case, arguments.overrides)
+        with meshing_once(comm):
+            return load_case(arguments.case, arguments.overrides)
 
 
 def run(arguments: Namespace) -> int:
