@@ -34,10 +34,13 @@ def round_inclusion(dice: Dice) -> Draw:
     """The flux into half of a disc of another material, in a uniform gradient."""
     radius, ratio = dice.between(0.2, 0.7), dice.power_of_ten(-2, 2)
     script = f"""Point(1) = {{0, 0, 0}};
-        Point(2) = {{0, -{radius}, 0}}; Point(3) = {{{radius}, 0, 0}}; Point(4) = {{0, {radius}, 0}};
-        Point(5) = {{0, 1, 0}}; Point(6) = {{1, 1, 0}}; Point(7) = {{1, -1, 0}}; Point(8) = {{0, -1, 0}};
+        Point(2) = {{0, -{radius}, 0}}; Point(3) = {{{radius}, 0, 0}};
+        Point(4) = {{0, {radius}, 0}};
+        Point(5) = {{0, 1, 0}}; Point(6) = {{1, 1, 0}};
+        Point(7) = {{1, -1, 0}}; Point(8) = {{0, -1, 0}};
         Circle(1) = {{2, 1, 3}}; Circle(2) = {{3, 1, 4}}; Line(3) = {{4, 2}};
-        Line(4) = {{4, 5}}; Line(5) = {{5, 6}}; Line(6) = {{6, 7}}; Line(7) = {{7, 8}}; Line(8) = {{8, 2}};
+        Line(4) = {{4, 5}}; Line(5) = {{5, 6}};
+        Line(6) = {{6, 7}}; Line(7) = {{7, 8}}; Line(8) = {{8, 2}};
         Curve Loop(1) = {{1, 2, 3}}; Curve Loop(2) = {{1, 2, 4:8}};
         Plane Surface(1) = {{1}}; Plane Surface(2) = {{2}};
         Physical Surface("disc") = {{1}}; Physical Surface("matrix") = {{2}};

@@ -7,18 +7,22 @@ grid that would meet the tolerance from the pair's orders. The pair with the lea
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
 from dwr_fenicsx.adapt.estimate import Estimate
+from dwr_fenicsx.grid.slab import Slab
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.solve.work import Degrees, choices, work
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 _WORTH_CHANGING = 1.3
 """The forecast is rough, and a new degree in space may have to be compiled."""
-_LEAST_GROWTH = 1.3
+_LEAST_GROWTH = 1.1
 """Of each of a loop's two sizes. No loop is smaller than the one before."""
+_KEPT = 0.7
+"""The share of a grid that stays, though the best grid would do without it."""
 _HELD_BACK = 0.6
 """Below this share of the order that the degrees promise, a rough solution has set the order."""
 
@@ -45,58 +49,88 @@ def plan_degrees(
     now = grid.model.degrees
     if not grid.model.case.discretisation.is_automatic or not (reduction and found.bound):
         return Plan(now, found, reduction)
-    steps = np.arange(-1, 3)
-    spreads = grid.summed(
-        lambda slab: (
-            np.abs(slab.indicators) @ slab.gains[:, None] ** steps
-            if grid.owns(slab) and grid.goals.felt(slab)
-            else 0 * steps
+    sizes, power = _sizes(loops[-1]), 2 if grid.goals.is_norm else 1
+    limits, in_time = _orders_seen(grid, loops), min(found.time_bound / found.bound, 1.0)
+    # An error norm's indicators are shares of its square. Space and time get half each.
+    wanted = reduction**power / (1 if grid.model.stationary else 2)
+    in_space, by_time = {}, {}
+    for degree in _near(grid, loops, 0):
+        order = min(_orders(grid, Degrees(degree, now.time))[0], limits[0])
+        in_space[degree] = _prospect(
+            grid, found, degree - now.space, order, wanted / (1 - in_time or 1)
         )
-    )
-    by_slab = found.by_slab[:, None] * found.time_gains[:, None] ** steps
-    power = 0.5 if grid.goals.is_norm else 1.0  # its indicators are shares of its square
-    gains = [(own.sum(axis=0) / (own[:, 1].sum() or 1.0)) ** power for own in (spreads, by_slab)]
-    in_time = min(found.time_bound / found.bound, 1.0)
-
-    def errors(pair: Degrees) -> tuple[float, float]:
-        """In space and in time, as shares of today's whole estimate."""
-        space, time = (own[new - old + 1] for own, new, old in zip(gains, pair, now, strict=True))
-        return (1 - in_time) * space, in_time * time
-
-    limits = _orders_seen(grid, loops)
+    for degree in _near(grid, loops, 1):
+        order = min(_orders(grid, Degrees(now.space, degree))[1], limits[1])
+        errors = found.by_slab * found.time_gains ** (degree - now.time)
+        roots, whole = (errors ** (1 / (1 + order))).sum(), found.by_slab.sum() or 1.0
+        growth = _growth(roots, len(errors), order, whole * wanted / (in_time or 1))
+        by_time[degree] = _Prospect(errors, errors.sum() / whole, growth)
 
     def cost(pair: Degrees) -> float:
-        orders = np.minimum(_orders(grid, pair), limits)
-        growth = (np.array(errors(pair)) * (1 + (not grid.model.stationary)) / reduction) ** (
-            1 / orders
-        )
-        cells, slabs = growth.clip(min=_LEAST_GROWTH) * _sizes(loops[-1])
+        growth = np.array([in_space[pair.space].growth, by_time[pair.time].growth])
+        cells, slabs = growth * sizes if not grid.model.stationary else (growth[0] * sizes[0], 1)
         penalty = 1.0 if pair == now else _WORTH_CHANGING
-        if pair != now and len(loops) > 1 and growth.prod() < 4:
+        if pair != now and len(loops) > 1 and growth.prod() < 4 and not grid.goals.knows_error:
             penalty *= 1.5  # the error bar needs two loops of the new degrees
-        return penalty * work(
-            grid.case, grid.model.residual, pair, cells, 1 if grid.model.stationary else slabs
-        )
+        return penalty * work(grid.case, grid.model.residual, pair, cells, slabs)
 
-    near = [
-        [own for own in allowed if -1 <= own - old <= 2 and own < _given_up(loops, kind)] or [old]
-        for kind, (allowed, old) in enumerate(zip(choices(grid.case), now, strict=True))
-    ]
-    best = min((Degrees(*pair) for pair in product(*near)), key=cost)
+    best = min((Degrees(*pair) for pair in product(in_space, by_time)), key=cost)
     if best == now:
         return Plan(now, found, reduction)
     for slab in filter(grid.owns, grid.felt()):
         slab.indicators = slab.indicators * slab.gains ** (best.space - now.space)
-    space, time = errors(best)
+    space, time = in_space[best.space], by_time[best.time]
+    left = (1 - in_time) * space.gain + in_time * time.gain
     scaled = replace(
         found,
-        bound=(space + time) * found.bound,
-        time_bound=time * found.bound,
-        space=found.space * gains[0][best.space - now.space + 1],
-        by_slab=by_slab[:, best.time - now.time + 1],
-        spread_by_slab=spreads[:, best.space - now.space + 1],
+        bound=left * found.bound,
+        time_bound=in_time * time.gain * found.bound,
+        space=space.gain * found.space,
+        by_slab=time.by_slab,
+        spread_by_slab=space.by_slab,
     )
-    return Plan(best, scaled, min(reduction / (space + time), 0.9))
+    return Plan(best, scaled, min(reduction / (left or 1.0) ** (1 / power), 0.9))
+
+
+class _Prospect(NamedTuple):
+    """For one degree in space or in time: the errors ``by_slab`` on this grid, their sum over
+    today's, and by what factor the cells or the slabs must then grow."""
+
+    by_slab: np.ndarray
+    gain: float
+    growth: float
+
+
+def _prospect(
+    grid: SolverGrid, found: Estimate, step: int, order: float, wanted: float
+) -> _Prospect:
+    """In space, for a degree that is ``step`` above today's. Collective."""
+
+    def sums(slab: Slab) -> tuple[float, float, int]:
+        if not (grid.owns(slab) and grid.goals.felt(slab)):
+            return 0.0, 0.0, 0
+        errors = np.abs(slab.indicators) * slab.gains**step
+        return errors.sum(), (errors ** (1 / (1 + order))).sum(), len(errors)
+
+    errors, roots, counts = grid.summed(sums).T
+    whole = found.spread_by_slab.sum() or 1.0
+    return _Prospect(
+        errors, errors.sum() / whole, _growth(roots.sum(), counts.sum(), order, whole * wanted)
+    )
+
+
+def _growth(roots: float, count: float, order: float, wanted: float) -> float:
+    """Of the best grid with the ``wanted`` error, from the sum of error^(1 / (1 + order))."""
+    needed = roots * (roots / wanted) ** (1 / order)
+    return float(max(_KEPT + needed / count, _LEAST_GROWTH))
+
+
+def _near(grid: SolverGrid, loops: list[Loop], kind: int) -> list[int]:
+    """The degrees that the next loop may take, in space (0) or in time (1)."""
+    old, beyond = grid.model.degrees[kind], _given_up(loops, kind)
+    return [own for own in choices(grid.case)[kind] if -1 <= own - old <= 2 and own < beyond] or [
+        old
+    ]
 
 
 def _sizes(loop: Loop) -> np.ndarray:
@@ -105,9 +139,9 @@ def _sizes(loop: Loop) -> np.ndarray:
 
 
 def _orders(grid: SolverGrid, pair: Degrees) -> np.ndarray:
-    """How the error falls with the number of cells, and with that of slabs."""
+    """How the sum of the indicators falls with the number of cells, and with that of slabs."""
     if grid.goals.is_norm:
-        return np.array([(pair.space + 1) / grid.domain.dimension, pair.time + 1])
+        return np.array([(2 * pair.space + 2) / grid.domain.dimension, 2 * pair.time + 2])
     return np.array([2 * pair.space / grid.domain.dimension, min(2 * pair.time + 1, pair.time + 2)])
 
 
@@ -120,7 +154,7 @@ def _orders_seen(grid: SolverGrid, loops: list[Loop]) -> np.ndarray:
     promised = promised.max() if grid.model.stationary else promised.mean()
     if promised < 2 or not (loops[-1].indicated and loops[-3].indicated):
         return nothing
-    share = log(loops[-3].indicated / loops[-1].indicated) / promised
+    share = log(loops[-3].indicated / loops[-1].indicated) * (1 + grid.goals.is_norm) / promised
     return max(share, 0.2) * _orders(grid, now) if share < _HELD_BACK else nothing
 
 

@@ -21,8 +21,8 @@ from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
 _SLOW = 0.35
 """On four times the cells, a smooth error falls to a quarter or less; a singular one does not."""
-_ALWAYS_CHECKED = 20_000
-"""The unknowns up to which a loop checks its resolution, even if the one before has passed."""
+_ALWAYS_CHECKED = {1: 20_000, 2: 20_000, 3: 6_000}
+"""By dimension: after a loop with fewer unknowns, the next checks its resolution in any case."""
 _COMPLAINTS = 3
 """A coefficient that is out of its range in so many loops in a row is no artefact of the grid."""
 
@@ -54,7 +54,9 @@ def _loops(
     while True:
         earlier = history.loops[: len(history.loops) - grid.recorded]
         grid.checks_resolution = not grid.goals.knows_error and (
-            not earlier or earlier[-1].dofs < _ALWAYS_CHECKED or not trust.is_resolved(earlier[-1])
+            not earlier
+            or earlier[-1].dofs < _ALWAYS_CHECKED[grid.domain.dimension]
+            or not trust.is_resolved(earlier[-1])
         )
         if grid.comm.allreduce(grid.pause(), MPI.LOR) and not on_pause():
             return
@@ -110,7 +112,7 @@ def adapt(grid: SolverGrid, found: Estimate, judged: numbers.Judged, history: Hi
             f"the next grid would pass adapt.max_dofs = {limit:,.0f}",
         )
         return False
-    grid.precision.tolerance = float(np.clip(1e-5 * precision, 1e-13, 1e-8))
+    grid.precision.tolerance = float(np.clip(3e-4 * precision, 1e-13, 1e-7))
     return True
 
 

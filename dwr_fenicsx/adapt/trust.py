@@ -13,6 +13,8 @@ from dwr_fenicsx.adapt.resolution import RESOLVED
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.solve.model import Model
 from dwr_fenicsx.symbolic.features import features, is_plane
+from dwr_fenicsx.symbolic.graph import ordered
+from dwr_fenicsx.symbolic.unknowns import has_unknown
 
 ON_SEEN, ON_UNSEEN = 1.5, 2.0
 """The safety factors on the estimate and on what it misses."""
@@ -22,6 +24,8 @@ FEW_CELLS = {1: 20, 2: 200, 3: 300}
 """By dimension. On fewer cells, all slabs together, loops agree by chance."""
 ROUNDING = 1e-13
 """Of the goal's magnitude: about 500 times the precision of a number."""
+FALLEN_AT_KINKS = 0.3
+"""Where the equation has a kink in u, a faster fall is chance: no degree follows the kink."""
 _SOLVER_NOISE, _CUT_NOISE = 1e-10, 1e-5
 """Of the same: what the linear solvers leave at most, and the rules that cut along curves."""
 
@@ -40,13 +44,14 @@ class Limits:
 
     The value has its ``rounding``, and an estimate below the ``noise`` need not fall any further.
     Of an error norm the reference sees the share ``seen``, and grids of ``few_cells`` prove
-    nothing.
+    nothing. The error is not believed to fall below ``least_rate`` times an earlier one.
     """
 
     rounding: float = 0.0
     noise: float = 0.0
     seen: float = 1.0
     few_cells: int = 0
+    least_rate: float = 0.0
 
     @classmethod
     def of(cls, model: Model, is_norm: bool, magnitude: float) -> "Limits":
@@ -56,7 +61,12 @@ class Limits:
             seen = sqrt(min(1 - model.low.degree / model.high.degree, in_time))
         curved = not all(map(is_plane, features(tuple(model.expressions), True).jumps))
         noise = _CUT_NOISE if curved else _SOLVER_NOISE
-        return cls(ROUNDING * magnitude, noise * magnitude, seen, FEW_CELLS[model.dimension])
+        nodes = ordered(tuple(model.residual.operator))
+        kinked = any(
+            own.op in ("min", "max", "abs", "positive") and has_unknown(own) for own in nodes
+        )
+        cells, least_rate = FEW_CELLS[model.dimension], FALLEN_AT_KINKS * kinked
+        return cls(ROUNDING * magnitude, noise * magnitude, seen, cells, least_rate)
 
 
 def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
@@ -64,7 +74,7 @@ def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
     last, earlier = loops[-1], witness(loops)
     bound, confirmed = ON_SEEN * last.indicated / limits.seen + limits.rounding, False
     if earlier is not None:
-        bound += ON_UNSEEN * unseen(loops[earlier:])
+        bound += ON_UNSEEN * unseen(loops[earlier:], limits.least_rate)
         confirmed = witness(loops[: earlier + 1]) is not None
         # What the estimate misses changes with the degrees.
         confirmed &= _degrees(loops[earlier]) in (_degrees(last), (None, None))
@@ -95,9 +105,9 @@ def rate(earlier: Loop, later: Loop) -> float:
     return max(new / old if old else inf for new, old in pairs)
 
 
-def unseen(loops: list[Loop]) -> float:
+def unseen(loops: list[Loop], least_rate: float = 0.0) -> float:
     """The error of the last corrected value, where the first of ``loops`` is its witness."""
-    fallen = rate(loops[0], loops[-1])
+    fallen = max(rate(loops[0], loops[-1]), least_rate)
     return _drift(loops) * fallen / (1 - fallen)
 
 

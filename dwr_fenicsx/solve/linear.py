@@ -206,6 +206,7 @@ def _summary(error: Exception) -> str:
 def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
     shared = matrix.comm.size > 1
     large = recipe.pivoting or matrix.size[0] >= _EXTERNAL_FROM[recipe.dimension]
+    large |= matrix.getType() == PETSc.Mat.Type.SEQSBAIJ
     package = factoriser(shared) if shared or large else None
     if package == "mumps":
         return {

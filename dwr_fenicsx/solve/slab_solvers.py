@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from petsc4py import PETSc
 
 from dwr_fenicsx.grid.matrix import Matrix
+from dwr_fenicsx.libraries import factoriser
 from dwr_fenicsx.solve.linear import LinearSolver, Recipe
 from dwr_fenicsx.solve.system import SlabSystem
 
@@ -88,6 +90,42 @@ def _lower_factor(table: np.ndarray) -> np.ndarray:
     return lower
 
 
+class _Conjugates:
+    """For a pair of eigenvalues a ± ib, where M and A are symmetric, with K = a M + tau A.
+
+    With its second row negated, the system is [K, b M; b M, -K]. That is quasi-definite, so LDL^T
+    needs no pivoting, and takes half the time of LU.
+    """
+
+    _SIGNS = np.array([[1.0], [-1.0]])
+    _WORTH_IT = 3000
+    """The unknowns from which MUMPS, which alone can do that, makes up for its overhead."""
+
+    def __init__(self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe) -> None:
+        matrix = system.with_tables(*(self._SIGNS * own for own in system.tables)).upper_triangle()
+        matrix.setOption(PETSc.Mat.Option.SPD, True)  # tells MUMPS not to pivot
+        self._linear = LinearSolver(matrix, fixed.repeat(2), recipe)
+
+    @classmethod
+    def suits(cls, system: SlabSystem, recipe: Recipe) -> bool:
+        matrix = system.products[0].matrix.petsc
+        plain = recipe.symmetric and recipe.method == "direct" and not recipe.options
+        large = recipe.dimension > 1 and matrix.size[0] >= cls._WORTH_IT
+        return (
+            plain
+            and large
+            and system.is_separable
+            and matrix.comm.size == 1
+            and factoriser(False) == "mumps"
+        )
+
+    def solve(self, load: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+        return self._linear.solve((self._SIGNS * load).T.ravel()).reshape(-1, 2).T
+
+    def destroy(self) -> None:
+        self._linear.destroy()
+
+
 class Diagonalised:
     """Solves D x M + tau I x A with one system per real eigenvalue of D, and one per pair.
 
@@ -98,7 +136,7 @@ class Diagonalised:
         derivative, steps = system.tables
         values, vectors = np.linalg.eig(derivative)
         columns: list[np.ndarray] = []
-        self._solvers: list[tuple[slice, Coupled]] = []
+        self._solvers: list[tuple[slice, SlabSolver]] = []
         for value, vector in zip(values, vectors.T, strict=True):
             if value.imag < 0:
                 continue
@@ -106,8 +144,9 @@ class Diagonalised:
             block = np.array([[a, b], [-b, a]]) if b else np.array([[a]])
             own = slice(len(columns), len(columns) + len(block))
             columns += [vector.real, vector.imag][: len(block)]
+            kind = _Conjugates if b and _Conjugates.suits(system, recipe) else Coupled
             self._solvers.append(
-                (own, Coupled(system.with_tables(block, steps[own, own]), fixed, recipe))
+                (own, kind(system.with_tables(block, steps[own, own]), fixed, recipe))
             )
         self._to_modes = np.array(columns).T
         self._from_modes = np.linalg.inv(self._to_modes)

@@ -123,7 +123,7 @@ class Solvers:
         with self._spaces.timing("factorisation"):
             recipe, fixed = self._recipe(unknown, space), self._spaces.fixed(space)
             splits = (
-                system.modes > 2
+                system.modes > (1 if recipe.symmetric else 2)
                 and recipe.method == "direct"
                 and (system.is_separable or not exact)
             )

@@ -77,6 +77,16 @@ class SlabSystem:
             sum((own.table for own in kind), zero) for kind in (self.storage, self.spatial)
         )  # type: ignore[return-value]
 
+    def upper_triangle(self) -> Any:
+        """As ``assembled``, of a system on one rank whose matrices and tables are symmetric."""
+        offsets, columns, _ = self.products[0].matrix.petsc.getValuesCSR()
+        kept = np.flatnonzero(columns >= np.repeat(np.arange(len(offsets) - 1), np.diff(offsets)))
+        entries = np.array([own.matrix.petsc.getValuesCSR()[2][kept] for own in self.products])
+        values = entries.T @ np.array([own.table.ravel() for own in self.products])
+        rows = kept.searchsorted(offsets).astype(PETSc.IntType), columns[kept], values.ravel()
+        size = self.modes * (len(offsets) - 1)
+        return PETSc.Mat().createSBAIJ((size, size), self.modes, csr=rows, comm=PETSc.COMM_SELF)
+
     def assembled(self, blocks: bool = True) -> Any:
         """One PETSc matrix, with the modes of each unknown side by side. Collective."""
         (first, *others), modes = self.products, self.modes

@@ -62,6 +62,6 @@ def first_degrees(case: Case, residual: Residual) -> Degrees:
                 for own, allowed in zip(wanted, (in_space, in_time), strict=True)
             )
         )
-        if work(case, residual, pair, cells, slabs) <= _CHEAP * 10**lowered:
+        if work(case, residual, pair, cells, slabs) <= _CHEAP * 50**lowered:
             break
     return pair
