@@ -17,12 +17,17 @@ def test_the_first_problems_converge_truly(study, tmp_path):
     assert "| **all** | 3 | 3 | 0 | 3 of 3 |" in path.read_text()
 
 
-@pytest.mark.parametrize("number", range(3, len(rough.FAMILIES), 4))
-def test_a_sample_of_rough_problems_keeps_the_truth_inside_the_bar(number):
+SLOW = {"round_inclusion"}  # its sample takes a minute; the study itself has it
+SAMPLE = [n for n in range(3, len(rough.FAMILIES), 4) if rough.FAMILIES[n].__name__ not in SLOW]
+
+
+@pytest.mark.parametrize("number", SAMPLE)
+def test_a_sample_of_rough_problems_keeps_the_truth_inside_the_bar(number, monkeypatch):
+    monkeypatch.setattr(rough, "SECONDS", 300)  # so that a busy machine does not decide
     verdict = rough.solve(rough.random_problem(1, number))
     assert not verdict.false
     assert not verdict.misses
-    assert verdict.converged or "max_seconds" in verdict.reason
+    assert verdict.converged, verdict.reason
 
 
 def test_a_wrong_value_is_reported():

@@ -1,11 +1,34 @@
 """The claims of docs/verification.md, from the table that writes it."""
 
+import re
+
 import pytest
 
 from benchmarks.verification.__main__ import PAGE
 from benchmarks.verification.cases import CORNER_DEGREES, EXAMPLES, TRANSPORT, corner_rows, rate
 from benchmarks.verification.published import PUBLISHED
 from dwr_fenicsx.case.examples import list_examples
+
+RECOMPUTED = ("nafems_t3", "nafems_t4", "cooling_wall", "clay_liner", "interior_layer, ε = 1e-2")
+"""The rows of the page whose figures are held against a new run."""
+
+
+def row_of(name):
+    row = re.search(rf"^\| {re.escape(name)} \| (\d.*)\|$", PAGE.read_text("utf-8"), re.M)[1]
+    return [cell.strip() for cell in row.split("|")]
+
+
+def assert_the_page_has(name, outcome):
+    """To a few percent, as another processor's rounding may mark other cells."""
+    dofs, reference, value, *errors, effectivities, _ = row_of(name)
+    last, stale = outcome.rows[-1], "run python -m benchmarks.verification"
+    found = [last.dofs, outcome.tolerance, last.error, last.estimate]
+    found += [row.effectivity for row in outcome.rows[-2:]]
+    shown = [dofs.replace(",", ""), *errors, *effectivities.split(",")]
+    assert list(map(float, shown)) == pytest.approx(found, rel=0.05), stale
+    if outcome.reference is not None:
+        assert float(reference) == pytest.approx(outcome.reference, rel=1e-8)
+        assert float(value) == pytest.approx(last.value, abs=0.05 * abs(last.error)), stale
 
 
 @pytest.mark.parametrize("known", [*EXAMPLES, *TRANSPORT], ids=lambda known: known.name)
@@ -21,6 +44,8 @@ def test_an_example_meets_its_known_answer(known):
         # Where the parts of the error happen to cancel, its ratio to the estimate says nothing.
         rows = [row for row in outcome.rows if abs(row.error) > 0.02 * outcome.tolerance]
         assert [least <= row.effectivity <= most for row in rows[-2:]] == [True, True]
+    if known.name in RECOMPUTED:
+        assert_the_page_has(known.name, outcome)
 
 
 @pytest.mark.parametrize("benchmark", PUBLISHED, ids=lambda own: own.example)
@@ -28,7 +53,8 @@ def test_a_published_value_is_met_and_the_page_has_ours(benchmark):
     rows = PAGE.read_text(encoding="utf-8").partition(
         f"| {benchmark.example} | {benchmark.source} |"
     )[2]
-    for (_, published, ours), row in zip(benchmark.run(), rows.splitlines(), strict=False):
+    found = benchmark.run()
+    for (_, published, ours), row in zip(found, rows.splitlines()[: len(found)], strict=True):
         assert abs(published - ours.value) <= benchmark.allowed
         value, bound = map(float, row.split("|")[-3].split("±"))
         assert abs(value - ours.value) <= bound + ours.bound
@@ -45,3 +71,4 @@ def test_the_page_has_every_example_that_has_an_answer():
     elsewhere = {"plume", "flame", "quenched_ball", "theis_well"}  # in benchmarks, demos and tests
     assert list_examples().keys() - {own.example for own in [*cases, *PUBLISHED]} == elsewhere
     assert [known.name for known in cases if f"| {known.name} |" not in page] == []
+    assert set(RECOMPUTED) <= {known.name for known in cases}

@@ -1,4 +1,5 @@
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 
 from dwr_fenicsx.case.convert import convert
 from dwr_fenicsx.case.load import load_case
+from dwr_fenicsx.case.prm.parameters import _SECTIONS
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.problem.settings import Adapt, Output
 from dwr_fenicsx.problem.statement import residual_of
@@ -150,6 +152,30 @@ def same_after_conversion(path, overrides, folder):
 @pytest.mark.parametrize("overrides", [[], ["epsilon options=3", "adapt.tolerance=1e-3"]])
 def test_conversion_gives_the_same_case(tmp_path, overrides):
     assert same_after_conversion(HILL, overrides, tmp_path)
+
+
+def test_our_own_files_set_every_key_that_the_program_has():
+    """The program's files may not be shipped, so these stand in for them."""
+    text = "".join(path.read_text() for path in HILL.parent.glob("*.prm"))
+    keys = set(re.findall(r"^ *set (.*?) *=", text, re.M))
+    assert keys == {key for section in _SECTIONS.values() for key in section}
+
+
+@pytest.mark.parametrize(
+    ("name", "interval", "window", "area"),
+    [("disc", (0.1, 0.5), (0.1, 0.5), 2 * 0.6**2), ("pulse", (0, 0.6), (0.3, 0.6), 1.5)],
+)
+def test_files_like_the_programs_are_converted_and_solved(tmp_path, name, interval, window, area):
+    path = HILL.with_name(f"{name}.prm")
+    assert same_after_conversion(path, [], tmp_path)
+    case = load_case(path)
+    assert (case.problem.interval, case.problem.window) == (interval, window)
+    corners = case.problem.domain.points[case.problem.domain.cells]
+    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+    assert areas.sum() == pytest.approx(area)  # a disc is the image of the square within it
+    result = run(case)
+    assert result.status == "converged" and result.error < 0.5 * result.loops[0].error
+    assert result.loops[-1].effectivity == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.skipif(not THEIRS, reason="DWR_DIFFUSION_INPUTS names no folder of .prm files")

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from dwr_fenicsx.adapt import stopping
+
 DEGREES = pytest.mark.parametrize(
     "degrees",
     [
@@ -55,11 +57,21 @@ def test_flux_opposite_a_hot_side(meets, degrees):
     meets(np.log(2) / np.pi, PLATE, "define.field='x < 1e-9'", *degrees)
 
 
-def test_an_infinite_flux_does_not_converge(run_case):
+@pytest.mark.parametrize(
+    ("marking", "cap", "reason"),
+    [("balanced", 5e3, "adapt.max_dofs"), ("uniform", 1e6, "the goal may be infinite")],
+)
+def test_an_infinite_flux_does_not_converge(run_case, monkeypatch, marking, cap, reason):
     """Where the boundary value jumps, the flux grows with the logarithm of the cell size."""
+    monkeypatch.setattr(stopping, "_CHEAP", 1000)  # or it looks on, to 20,000 unknowns
     values = "boundary.chosen.value=1", "boundary.rest.value=0"
-    result = run_case(PLATE, *values, "adapt={relative_tolerance=0.15, max_dofs=5e3}")
-    assert result.status == "limit"
+    adapt = f"adapt={{relative_tolerance=0.25, marking='{marking}', max_dofs={cap}}}"
+    result = run_case(PLATE, *values, adapt)
+    assert result.status == "limit" and reason in result.reason
+    # By their error bars alone, these loops would have met the tolerance.
+    tempting = [loop for loop in result.loops if loop.bound <= loop.tolerance]
+    assert len(tempting) >= 2 and not any(loop.confirmed for loop in result.loops)
+    assert abs(result.value - tempting[0].value) > tempting[0].bound
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -43,9 +43,14 @@ MOMENTS = [
 ]
 
 
+@pytest.fixture(scope="module")
+def unbroken_solution(plate_file):
+    return dwr.run(dwr.load_case(plate_file)).solution(0.5).x.array.copy()
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_killed_run_resumes(
-    mpirun, plate, plate_file, numbers, unbroken, tmp_path, monkeypatch, seed
+    mpirun, plate, plate_file, numbers, unbroken, unbroken_solution, tmp_path, monkeypatch, seed
 ):
     (event, word, count, delay), draw, env = MOMENTS[seed], random.Random(seed), {}
     if event == "subprocess.Popen":
@@ -59,7 +64,8 @@ def test_a_killed_run_resumes(
     assert (result.status, numbers(result)) == ("converged", unbroken)
     (note,) = result.notes
     assert note.startswith(("resumed", "this run was already") if saved else "there is no")
-    assert dwr.load_result(tmp_path / "out").solution(0.5).x.array.any()
+    stored = dwr.load_result(tmp_path / "out").solution(0.5).x.array
+    assert sorted(stored) == pytest.approx(sorted(unbroken_solution), abs=1e-12)
 
 
 @pytest.mark.parametrize("fault", ["raise RuntimeError('lost')", "os.kill(os.getpid(), 9)"])
