@@ -16,11 +16,11 @@ from dwr_fenicsx.solve.upwinding import means
 
 
 def _strains(domain: Domain) -> np.ndarray:
-    """For each cell of the first mesh. The gap wiggles as often as the degree allows."""
+    """For each cell of the first mesh: the volume of the gap over its own."""
     strains = np.zeros(len(domain.cells))
     if curved := domain.curved:
         steepest = np.linalg.norm(barycentric_gradients(curved.corners), axis=2).max(axis=1)
-        strains[curved.cells] = curved.degree * curved.gaps * steepest
+        strains[curved.cells] = domain.dimension * curved.gaps * steepest
     return strains
 
 
