@@ -10,6 +10,7 @@ dependencies:
   - petsc=*=*real*
   - petsc4py
   - mpich
+  - mpi4py>=4
   - c-compiler
   - numpy>=2
   - scipy>=1.13

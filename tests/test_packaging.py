@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 import dwr_fenicsx
+from dwr_fenicsx import libraries
 from dwr_fenicsx.cli import launch
 from dwr_fenicsx.storage import library
 
@@ -35,6 +36,7 @@ def test_the_conda_environment_agrees():
     *conda, pip = yaml.safe_load(read("environment.yml"))["dependencies"]
     needed = [r.replace("matplotlib", "matplotlib-base") for r in PROJECT["dependencies"]]
     needed += [f"python{PROJECT['requires-python']}", f"fenics-dolfinx={DOLFINX}"]
+    needed += [f"python-{requirement}" for requirement in EXTRAS["cad"]]
     assert {*needed, *EXTRAS["checkpoint"]} <= set(conda)
     assert pip == {"pip": ["."]}
 
@@ -42,7 +44,7 @@ def test_the_conda_environment_agrees():
 def test_the_dockerfile_agrees():
     text = read("Dockerfile")
     assert f"\nFROM dolfinx/dolfinx:v{DOLFINX}." in text
-    assert re.findall(r'"\.\[(.*)\]"', text) == ["checkpoint"]
+    assert re.findall(r'"\.\[(.*)\]"', text) == ["checkpoint", "cad"]
     assert re.search(r"--no-deps (.*)", text)[1].split() == NO_DEPS
     copied = {word for line in re.findall(r"^COPY (.*) \S+$", text, re.M) for word in line.split()}
     assert copied == {"pyproject.toml", "dwr_fenicsx", PROJECT["readme"], *PROJECT["license-files"]}
@@ -53,6 +55,13 @@ def test_the_advice_and_the_manual_name_the_pinned_versions():
     assert WHEEL in launch._NO_DOLFINX and f"fenics-dolfinx={DOLFINX}" in launch._NO_DOLFINX
     for text in (library.INSTALL, read("docs/install.md"), read("environment.yml")):
         assert f"--no-deps {' '.join(NO_DEPS)}" in text
+
+
+def test_the_pinned_versions_are_those_that_the_code_accepts():
+    assert libraries.release(DOLFINX) == libraries.NEWEST_DOLFINX
+    assert libraries.release(NO_DEPS[0].partition("==")[2]) >= libraries.OLDEST_IO4DOLFINX
+    for release in (libraries.OLDEST_DOLFINX, libraries.NEWEST_DOLFINX):
+        assert "| dolfinx {}.{} | It works".format(*release) in read("docs/install.md")
 
 
 def test_the_citation_names_this_version():

@@ -9,6 +9,8 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+from mpi4py import MPI
+
 import pytest
 import slurm
 
@@ -88,6 +90,15 @@ def test_the_job_on_slurm_itself(environment, tmp_path):
         assert ending(job) == ("1", "0"), log.read_text()
     result = result_in(tmp_path)
     assert (result["ranks"], len(result["loops"])) == (2, 10) and "resumed" in result["notes"][0]
+
+
+@pytest.mark.skipif(MPI.get_vendor()[0] != "MPICH", reason="the image has MPICH")
+def test_the_containers_mpirun_needs_no_srun_within_a_job():
+    flags = re.search(r"dwr.sif mpirun (.*?) ?-n 32", PAGE)[1].split()
+    job = {"SLURM_JOBID": "7", "SLURM_NODELIST": "localhost", "SLURM_NNODES": "1"}
+    job |= {"SLURM_TASKS_PER_NODE": "2", "PATH": str(Path(sys.executable).parent)}
+    line = ["mpirun", *flags, "-n", "2", sys.executable, "-c", "print(end='+')"]
+    assert subprocess.check_output(line, env=job, stdin=subprocess.DEVNULL, timeout=60) == b"++"
 
 
 def test_the_format_is_documented():
