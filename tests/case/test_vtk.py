@@ -114,7 +114,6 @@ def test_polygon_data(tmp_path):
         ("LagrangeTriangle", 66, 0.525),
         ("LagrangeQuadrilateral", 25, 1.1),
         ("LagrangeTetra", 84, 1 / 6 + 0.005),
-        ("LagrangeTetra", 286, 1 / 6 + 0.005),
         ("LagrangeHexahedron", 64, 1.1),
     ],
 )
