@@ -5,6 +5,7 @@ one more, λa λb λc q(λb − λa, λc − λa). A cell adds up those of its e
 vanishes on the facets that lack one of its corners, so neighbours agree.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -81,6 +82,12 @@ class Curving:
         nodes = self._placed(cells[curved], lattice(self._dimension, degree))
         corners = points[cells[curved]][..., : self._dimension]
         return CurvedCells(degree, curved, corners, nodes[..., : self._dimension], gaps[curved])
+
+    def on(self, mesh: StraightMesh) -> "Curving":
+        """The same bends, for a mesh that has other cells but the same skin."""
+        other = deepcopy(self)
+        other._mesh = mesh
+        return other
 
     def straighten(self, cells: np.ndarray, share: float) -> None:
         """Take this share of their bends from the numbered cells, and add it to the gaps."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from dwr_fenicsx.case.mesh_files.cad.model import GmshError, Group, Part
 from dwr_fenicsx.case.mesh_files.elements import KINDS, split
-from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of, number_rows
+from dwr_fenicsx.geometry.simplices import edges_of, exterior_facets, facets_of, number_rows
 
 # By gmsh's numbers for elements of the first order.
 _KINDS = {
@@ -97,6 +97,32 @@ def is_conforming(mesh: StraightMesh) -> bool:
     cell, side = exterior_facets(mesh.cells)
     outer = mesh.cells[cell[:, None], facets_of(top + 1)[side]]
     return bool((find_rows(outer, np.concatenate(faces)) >= 0).all())
+
+
+def without_ears(mesh: StraightMesh, cells: np.ndarray) -> StraightMesh:
+    """With those of the numbered cells halved that have just one edge off the part's faces.
+
+    Where two facets of a cell lie on one smooth surface, bending them leaves no volume between.
+    """
+    vertices = mesh.cells.shape[1]
+    faces = np.concatenate([rows for key, rows in mesh.skin.items() if key[0] == vertices - 2])
+    edges = mesh.cells[cells][:, edges_of(vertices)]
+    on_faces = faces[:, edges_of(vertices - 1)].reshape(-1, 2)
+    free = find_rows(edges.reshape(-1, 2), on_faces).reshape(edges.shape[:2]) < 0
+    halved = np.unique(edges[free & (free.sum(axis=1, keepdims=True) == 1)], axis=0)
+    near = np.isin(mesh.cells, halved).sum(axis=1) >= 2
+    rows, bodies = mesh.cells[near], mesh.bodies[near]
+    for middle, (start, end) in enumerate(halved, len(mesh.points)):
+        around = (rows == start).any(axis=1) & (rows == end).any(axis=1)
+        halves = [np.where(rows[around] == own, middle, rows[around]) for own in (start, end)]
+        rows = np.concatenate([rows[~around], *halves])
+        bodies = np.concatenate([bodies[~around], bodies[around], bodies[around]])
+    return StraightMesh(
+        np.concatenate([mesh.points, mesh.points[halved].mean(axis=1)]),
+        np.concatenate([mesh.cells[~near], np.sort(rows, axis=1)]),
+        np.concatenate([mesh.bodies[~near], bodies]),
+        mesh.skin,
+    )
 
 
 def find_rows(rows: np.ndarray, table: np.ndarray) -> np.ndarray:

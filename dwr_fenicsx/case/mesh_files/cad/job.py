@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from dwr_fenicsx.problem.domain import Domain
 
+UNFIT = "gmsh made cells that do not fit the part's faces"
+
 
 @dataclass(frozen=True)
 class Job:
@@ -15,6 +17,7 @@ class Job:
         scale: multiplies the coordinates.
         max_cells: a mesh with more cells is refused.
         join: as ``mesh.join``; False leaves solids apart that touch.
+        structured: whether it is a script that could be tried again without its structure.
     """
 
     file: str
@@ -22,6 +25,7 @@ class Job:
     scale: float
     max_cells: int
     join: bool | None = None
+    structured: bool = False
 
 
 @dataclass(frozen=True)

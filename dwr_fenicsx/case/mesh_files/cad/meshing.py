@@ -7,8 +7,14 @@ import gmsh
 import numpy as np
 
 from dwr_fenicsx.case.mesh_files.cad.curving import TARGET_GAP, Curving
-from dwr_fenicsx.case.mesh_files.cad.extraction import StraightMesh, extract, is_conforming, named
-from dwr_fenicsx.case.mesh_files.cad.job import CadMesh, Job
+from dwr_fenicsx.case.mesh_files.cad.extraction import (
+    StraightMesh,
+    extract,
+    is_conforming,
+    named,
+    without_ears,
+)
+from dwr_fenicsx.case.mesh_files.cad.job import UNFIT, CadMesh, Job
 from dwr_fenicsx.case.mesh_files.cad.model import GmshError, Part, attempting, set_options
 from dwr_fenicsx.case.mesh_files.cad.sizes import check_count, make_finer, set_sizes
 from dwr_fenicsx.case.mesh_files.soundness import check_cells, flattened
@@ -81,8 +87,9 @@ def mesh_part(part: Part, job: Job) -> CadMesh:
 
 def _best_attempt(part: Part, job: Job) -> _Attempt:
     """Mesh again and again, each time finer where cells were squeezed or far from the surface."""
-    best = attempt = _curved(_first_mesh(part, job), part)
-    first = len(best.mesh.cells)
+    mesh = _first_mesh(part, job)
+    best = attempt = _curved(mesh, part)
+    first, previous = len(mesh.cells), mesh.points
     centres, sizes = np.zeros((0, 3)), np.zeros(0)
     for _ in range(_ATTEMPTS):
         count = len(attempt.mesh.cells)
@@ -97,36 +104,32 @@ def _best_attempt(part: Part, job: Job) -> _Attempt:
         make_finer(centres, sizes)
         try:
             mesh = _straight(part, job)
-            if np.array_equal(mesh.points, attempt.mesh.points):  # the script's structure holds
-                if attempt.stretch.min() >= _BARELY_STRETCHED:
-                    break
-                _drop_structure()
-                mesh = _straight(part, job)
         except InputError:
             break
+        if np.array_equal(mesh.points, previous):  # the script's structure fixes it
+            if job.structured and best.stretch.min() < 0:
+                raise GmshError(None, UNFIT)
+            break
+        previous = mesh.points
         attempt = _curved(mesh, part)
         best = min(best, attempt, key=lambda own: own.faults(part.size))
     return best
 
 
 def _first_mesh(part: Part, job: Job) -> StraightMesh:
-    """With the script's structure if that gives conforming simplices, and finer if gmsh fails."""
+    """With the sizes that were asked for, or else finer on curved faces."""
     try:
         return _straight(part, job)
     except GmshError as error:
+        if error.cause == UNFIT:
+            raise
         failure = error
-    _drop_structure()
     # Coarse facets of two curved faces that are close together cut through each other.
     for turn in (12, 24, 48):
         set_options({"Mesh.MeshSizeFromCurvature": turn})
         with suppress(GmshError):
             return _straight(part, job)
     raise failure
-
-
-def _drop_structure() -> None:
-    """Forget the script's Transfinite, Layers and Recombine."""
-    gmsh.model.mesh.removeConstraints([own for own in gmsh.model.getEntities() if own[0] > 0])
 
 
 def _straight(part: Part, job: Job) -> StraightMesh:
@@ -136,7 +139,7 @@ def _straight(part: Part, job: Job) -> StraightMesh:
     mesh = extract(part)
     check_count(len(mesh.cells), job)
     if not is_conforming(mesh):
-        raise GmshError(None, "gmsh made cells that do not fit the part's faces")
+        raise GmshError(None, UNFIT)
     return mesh
 
 
@@ -144,6 +147,16 @@ def _curved(mesh: StraightMesh, part: Part) -> _Attempt:
     if part.dimension == 1:
         return _Attempt(mesh)
     curving = Curving(mesh, part.size)
+    attempt = _measured(mesh, curving)
+    if attempt.curved and (squeezed := attempt.stretch < LEAST_STRETCH).any():
+        halved = without_ears(mesh, attempt.curved.cells[squeezed])
+        if len(halved.cells) > len(mesh.cells):
+            other = _measured(halved, curving.on(halved))
+            return min(attempt, other, key=lambda own: own.faults(part.size)[:2])
+    return attempt
+
+
+def _measured(mesh: StraightMesh, curving: Curving) -> _Attempt:
     if (curved := curving.cells()) is None:
         return _Attempt(mesh)
     widths = np.sqrt(squared_edge_lengths(curved.corners).max(axis=1))

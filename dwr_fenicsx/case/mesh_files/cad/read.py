@@ -8,10 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dwr_fenicsx.case.mesh_files.cad.job import CadMesh, Job
+from dwr_fenicsx.case.mesh_files.cad.job import UNFIT, CadMesh, Job
 from dwr_fenicsx.case.mesh_files.cad.process import run_gmsh
 from dwr_fenicsx.case.mesh_files.cad.script import Copies
 from dwr_fenicsx.case.mesh_files.cad.solids import read_solids, without_unit
+from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.failure import on_first_rank
 
 if TYPE_CHECKING:
@@ -61,13 +62,30 @@ def read_cad(
         if path.suffix.lower() != ".brep":
             data, unit, notes = without_unit(data)
         name = copies.add(path, path.suffix.lower(), data)
-    job = Job(name, None if size is None else size / scale, scale, max_cells, join)
+    own_size = None if size is None else size / scale
+    job = Job(name, own_size, scale, max_cells, join, structured=name.endswith(".geo"))
     key = (job, hashlib.sha256(b"\0".join(copies.contents.values())).hexdigest())
-    if comm := _comm.get():
-        mesh = comm.bcast(on_first_rank(comm, lambda: _latest.get(key) or run_gmsh(job, copies)))
-    else:
-        mesh = _latest.get(key) or run_gmsh(job, copies)
+
+    def meshed() -> CadMesh:
+        return _latest.get(key) or _mesh(job, copies)
+
+    comm = _comm.get()
+    mesh = meshed() if comm is None else comm.bcast(on_first_rank(comm, meshed))
     _latest.clear()
     _latest[key] = mesh
     # A copy of the domain, since a run adds to what it caches.
     return replace(mesh, domain=replace(mesh.domain), notes=notes + mesh.notes, unit=unit)
+
+
+def _mesh(job: Job, copies: Copies) -> CadMesh:
+    """With the script's structure, unless that gives no conforming simplices."""
+    try:
+        return run_gmsh(job, copies)
+    except InputError as error:
+        if error.cause != UNFIT or not job.structured:
+            raise
+    plain = Copies(structured=False)
+    plain.add_script(copies.originals[job.file])
+    mesh = run_gmsh(replace(job, structured=False), plain)
+    note = "The script's structured mesh does not fit together, so an unstructured one was made."
+    return replace(mesh, notes=[*mesh.notes, note])

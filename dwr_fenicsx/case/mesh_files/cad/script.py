@@ -53,6 +53,7 @@ _MESHING = {
     *("Mesh", "RefineMesh", "RecombineMesh", "OptimizeMesh", "AdaptMesh", "SetOrder"),
     *("PartitionMesh", "CreateOverlaps", "RenumberMeshNodes", "RenumberMeshElements", "Sleep"),
 }
+_STRUCTURE = re.compile(r"Transfinite|Layers|Recombine|ScaleLastLayer|(Transf)?[Qq]uad[Tt]ri\w*")
 _BEFORE_STATEMENT = (";", "}", ")", "Else", "EndIf", "EndFor", "Return")
 
 
@@ -64,8 +65,12 @@ class _Token(NamedTuple):
 
 @dataclass
 class Copies:
-    """The files that gmsh may read: ``contents`` and ``originals`` are by the name of the copy."""
+    """The files that gmsh may read: ``contents`` and ``originals`` are by the name of the copy.
 
+    Unless ``structured``, the scripts lose their Transfinite, Layers and Recombine.
+    """
+
+    structured: bool = True
     contents: dict[str, bytes] = field(default_factory=dict)
     originals: dict[str, Path] = field(default_factory=dict)
     _open: list[str] = field(default_factory=list)
@@ -90,7 +95,9 @@ class Copies:
         if not (included and path.stat().st_size == 0):
             tokens = _tokens(decode(read_bytes(path, MAX_SCRIPT_BYTES)))
             _refuse_commands(tokens)
-            self.contents[name] = _text(self._with_copies(_geometry_only(tokens), path.parent))
+            tokens = _geometry_only(tokens, self.structured)
+            _refuse_commands(tokens)  # what is left must pass as well
+            self.contents[name] = _text(self._with_copies(tokens, path.parent))
         self._open.pop()
         return name
 
@@ -172,7 +179,7 @@ def _refuse_commands(tokens: list[_Token]) -> None:
             raise InputError(None, f"line {line}: {cause}")
 
 
-def _geometry_only(tokens: list[_Token]) -> list[_Token]:
+def _geometry_only(tokens: list[_Token], structured: bool) -> list[_Token]:
     """Without the statements that work on a mesh, and with Exit ending only the script."""
     kept, skipping = [], False
     for i, token in enumerate(tokens[:-2]):
@@ -182,6 +189,7 @@ def _geometry_only(tokens: list[_Token]) -> list[_Token]:
             # A compound's cells would lie across several surfaces, and follow none of them.
             compound = token.text == "Compound" and after.text in ("Curve", "Line", "Surface")
             skipping = compound or token.text == "Exit" or (token.text in _MESHING and argument)
+            skipping |= not structured and bool(_STRUCTURE.fullmatch(token.text))
             if token.text == "Exit":
                 kept += [token._replace(text="Abort"), _Token("other", ";", token.line)]
         if not skipping:

@@ -35,6 +35,8 @@ def set_sizes(part: Part, job: Job) -> None:
             "Mesh.Algorithm3D": 1,
             "Mesh.Optimize": 1,
             "Mesh.OptimizeNetgen": 0,
+            # At its usual 1e-9, gmsh asks for the size a million times along a spline.
+            "Mesh.LcIntegrationPrecision": 1e-4,
         }
     )
     if job.size is not None:
@@ -53,6 +55,9 @@ def set_sizes(part: Part, job: Job) -> None:
     if job.size is not None or largest > _UNSET:
         turn = max(CELLS_PER_TURN, gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"))
         set_options({"Mesh.MeshSizeFromCurvature": turn})
+    if job.size is not None or not _has_own_sizes():
+        # The curvature has no bound at the tip of a cone.
+        set_options({"Mesh.MeshSizeMin": min(largest, part.size / 10) / 5})
     if largest < _UNSET:
         _check_size(part, job, largest)
 
@@ -83,6 +88,16 @@ def make_finer(centres: np.ndarray, sizes: np.ndarray) -> None:
     least = min(gmsh.option.getNumber("Mesh.MeshSizeMin"), sizes.min() / factor)
     set_options({"Mesh.MeshSizeMin": least})
     gmsh.model.mesh.setSizeCallback(size_at)
+
+
+def _has_own_sizes() -> bool:
+    option = gmsh.option.getNumber
+    return bool(
+        option("Mesh.MeshSizeMin") > 0
+        or option("Mesh.MeshSizeFactor") != 1
+        or len(gmsh.model.mesh.field.list())
+        or np.any(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
+    )
 
 
 def _largest_size() -> float:
