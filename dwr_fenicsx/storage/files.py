@@ -4,7 +4,10 @@ The backends take plain arrays. So no dolfinx mesh is built to read one, cells k
 that of their vertices, and one call writes the arrays of many slabs.
 """
 
+import errno
+import os
 import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -27,6 +30,7 @@ from dwr_fenicsx.symbolic.symbols import CELL_NAMES
 
 SUFFIXES = {"adios2": ".bp", "h5py-serial": ".h5"}
 ROOTS, VALUES = "roots", "values"
+_METADATA_BYTES = 2**20
 
 
 @cache
@@ -82,14 +86,15 @@ class Files:
         )
         table = self._function(ROOTS, roots, None)
         backend, comm, options = self._backend, self._comm, self._options
-        with self._writing(file) as target:
+        with self._writing(file, points.nbytes + cells.nbytes + 4 * roots.nbytes) as target:
             backend.write_mesh(target, comm, mesh, options, FileMode.write, 0.0)
             backend.write_function(target, comm, table, 0.0, FileMode.append, options)
 
     def write_block(self, file: str, table: np.ndarray, dofmap: np.ndarray | None) -> None:
         """A table with one row per cell, or with the rows that ``dofmap`` gives each cell."""
         values, comm = self._function(VALUES, table, dofmap), self._comm
-        with self._writing(file) as target:
+        arrays = values.values, values.dofmap_array, values.dofmap_offsets, values.cell_permutations
+        with self._writing(file, sum(array.nbytes for array in arrays)) as target:
             self._backend.write_function(target, comm, values, 0.0, FileMode.write, self._options)
 
     def _function(self, name: str, table: np.ndarray, dofmap: np.ndarray | None) -> FunctionData:
@@ -129,15 +134,31 @@ class Files:
         return np.array(links.array, dtype=np.int64).reshape(-1, width)
 
     @contextmanager
-    def _writing(self, file: str) -> Iterator[Path | BytesIO]:
+    def _writing(self, file: str, own_bytes: int) -> Iterator[Path | BytesIO]:
         path = self._folder / file
         if self._hdf5:
             # HDF5 crashes the process when the disk fills up under it, so it writes to memory.
             yield (image := BytesIO())
             on_first_rank(self._comm, lambda: write_pieces(path, [image.getbuffer()]))
             return
+        # ADIOS2 crashes likewise, and cannot write to memory.
+        size = self._comm.allreduce(own_bytes) + _METADATA_BYTES
+        on_first_rank(self._comm, lambda: _require_room(path, size))
         try:
             yield path
         except (OSError, RuntimeError, ValueError) as error:
             words = " ".join(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split())
             raise RunError(f"{path}: cannot be written (is the disk full?): {words}") from None
+
+
+def _require_room(path: Path, size: int) -> None:
+    """Raise OSError if the disk, or the user's quota, has no room for a file of ``size`` bytes."""
+    if not hasattr(os, "posix_fallocate"):
+        return
+    try:
+        with tempfile.TemporaryFile(dir=path.parent) as trial:
+            os.posix_fallocate(trial.fileno(), 0, size)
+    except OSError as error:
+        # Any other error is from a file system that cannot reserve room.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(error.errno, error.strerror, str(path)) from None

@@ -1,11 +1,16 @@
 """Whatever ends a run, the next one finds all that was saved."""
 
+import errno
 import itertools
 import json
+import os
 import random
 import re
 import signal
 
+from mpi4py import MPI
+
+import numpy as np
 import pytest
 
 import dwr_fenicsx as dwr
@@ -117,6 +122,23 @@ def test_a_disk_too_full_for_checkpoints_is_one_note_and_loses_nothing(
     result = json.loads((tmp_path / "out/result.json").read_text())
     assert (result["status"], len(result["loops"])) == ("converged", 4)
     assert plate(resume=True).notes[0].endswith("from checkpoint 000003")
+
+
+def test_adios2_is_not_called_where_its_file_has_no_room(tmp_path, monkeypatch):
+    """The test above takes the real ADIOS2 where that is installed. A full disk makes it abort."""
+    from dwr_fenicsx.storage import files
+
+    def full(descriptor, offset, size):
+        assert size > 8 * 10**6
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
+    monkeypatch.setattr(files, "best_backend", lambda: "adios2")
+    monkeypatch.setattr(files, "get_backend", lambda name: None)
+    with pytest.raises(OSError, match=r"quota exceeded.*block\.bp"):
+        files.Files(tmp_path, MPI.COMM_SELF, "adios2").write_block(
+            "block.bp", np.ones((10**6, 1)), None
+        )
 
 
 FAULTY = """
