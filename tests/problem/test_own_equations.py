@@ -157,7 +157,7 @@ def test_a_dolfinx_mesh_of_quadrilaterals_is_refused():
     mesh = dolfinx.mesh.create_unit_square(
         MPI.COMM_WORLD, 2, 2, dolfinx.mesh.CellType.quadrilateral
     )
-    with pytest.raises(dwr.InputError, match="needs straight intervals, triangles or tetrahedra"):
+    with pytest.raises(dwr.InputError, match="needs intervals, triangles or tetrahedra"):
         dwr.Problem(domain=mesh, equation=dwr.Transport(), goal=dwr.Goal("mean"))
 
 
