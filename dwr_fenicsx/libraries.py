@@ -149,9 +149,18 @@ def cell_vertices(mesh: Any) -> Any:
 
 
 def dimension_of(domain: Any) -> int:
-    """Of a UFL cell or mesh. The UFL of dolfinx 0.10 has a method, and later ones a property."""
-    dimension = domain.topological_dimension
-    return int(dimension() if callable(dimension) else dimension)
+    """Of a UFL cell or mesh."""
+    return int(_ufl_property(domain.topological_dimension))
+
+
+def is_simplex(cell: Any) -> bool:
+    """Of a UFL cell."""
+    return bool(_ufl_property(cell.is_simplex))
+
+
+def _ufl_property(found: Any) -> Any:
+    """The UFL of dolfinx 0.10 has methods where later ones have properties."""
+    return found() if callable(found) else found
 
 
 def has_package(name: str) -> bool:

@@ -71,12 +71,15 @@ def test_stand_ins_for_the_releases_before_and_after_ours(mpirun, expected):
     assert newer[:2] == expected and "dolfinx 0.12.0.dev0 is untried" in newer[2][0]
 
 
-def test_the_dimension_may_be_a_method_as_in_older_ufl():
+def test_properties_may_be_methods_as_in_older_ufl():
     class Cell:
         def topological_dimension(self):
             return 3
 
-    assert libraries.dimension_of(Cell()) == 3
+        def is_simplex(self):
+            return False
+
+    assert (libraries.dimension_of(Cell()), libraries.is_simplex(Cell())) == (3, False)
 
 
 @pytest.mark.parametrize(

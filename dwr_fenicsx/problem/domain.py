@@ -12,6 +12,7 @@ from dwr_fenicsx.geometry.curved import CurvedCells, lattice
 from dwr_fenicsx.geometry.curved_map import ROW, CurvedMap
 from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of, facets_within, number_rows
 from dwr_fenicsx.geometry.sphere import SphereMap
+from dwr_fenicsx.libraries import is_simplex
 from dwr_fenicsx.symbolic.polynomials import CellVariable
 from dwr_fenicsx.symbolic.symbols import group_variable
 
@@ -48,7 +49,7 @@ class Domain:
 
         dimension, nodes = mesh.topology.dim, mesh.geometry.index_map()
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-        if not mesh.ufl_cell().is_simplex or mesh.geometry.dim != dimension:
+        if not is_simplex(mesh.ufl_cell()) or mesh.geometry.dim != dimension:
             raise InputError("mesh", "needs intervals, triangles or tetrahedra that fill space")
 
         def gathered(local: np.ndarray) -> np.ndarray:
