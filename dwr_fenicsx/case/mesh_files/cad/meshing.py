@@ -19,14 +19,15 @@ from dwr_fenicsx.case.mesh_files.cad.model import GmshError, Part, attempting, s
 from dwr_fenicsx.case.mesh_files.cad.sizes import check_count, make_finer, set_sizes
 from dwr_fenicsx.case.mesh_files.soundness import check_cells, flattened
 from dwr_fenicsx.errors import InputError
-from dwr_fenicsx.geometry.curved import CurvedCells
+from dwr_fenicsx.geometry.curved import CurvedCells, lattice
 from dwr_fenicsx.geometry.simplices import squared_edge_lengths
 from dwr_fenicsx.problem.domain import Domain
 from dwr_fenicsx.problem.values import shown_point
 
 LEAST_STRETCH = 0.2
 _BARELY_STRETCHED = 0.02
-_ATTEMPTS = 7
+_FIRST_SHARE = 0.05
+_ATTEMPTS = {1: 0, 2: 7, 3: 3}  # by dimension; no number of them mends a cusp
 
 
 @dataclass
@@ -44,7 +45,11 @@ class _Attempt:
         if self.curved is None:
             return np.zeros(0)
         dimension = self.curved.corners.shape[2]
-        gaps = self.curved.gaps / (TARGET_GAP[dimension] * size)
+        straight = lattice(dimension, self.curved.degree) @ self.curved.corners
+        bends = np.abs(self.curved.nodes - straight).max(axis=(1, 2))
+        # A cell that stays tangled will lose some of its bend.
+        gaps = self.curved.gaps + _FIRST_SHARE * bends * (self.stretch < _BARELY_STRETCHED)
+        gaps /= TARGET_GAP[dimension] * size
         return gaps * (self.widths / size) ** (dimension - 1)
 
     def faults(self, size: float) -> tuple[int, int, float]:
@@ -91,7 +96,7 @@ def _best_attempt(part: Part, job: Job) -> _Attempt:
     best = attempt = _curved(mesh, part)
     first, previous = len(mesh.cells), mesh.points
     centres, sizes = np.zeros((0, 3)), np.zeros(0)
-    for _ in range(_ATTEMPTS):
+    for _ in range(_ATTEMPTS[part.dimension]):
         count = len(attempt.mesh.cells)
         poor = attempt.stretch < LEAST_STRETCH
         if count < 2 * first + 1000:  # beyond which a narrower gap is not worth its cells
@@ -165,7 +170,7 @@ def _measured(mesh: StraightMesh, curving: Curving) -> _Attempt:
 
 def _untangled(attempt: _Attempt, scale: float) -> tuple[CurvedCells | None, list[str]]:
     """The curved cells, with less of a bend where no mesh can take all of it, as in a cusp."""
-    curved, stretch, share = attempt.curved, attempt.stretch, 0.05
+    curved, stretch, share = attempt.curved, attempt.stretch, _FIRST_SHARE
     notes: list[str] = []
     while attempt.curving and curved and stretch.min() < _BARELY_STRETCHED:
         if not notes:

@@ -44,7 +44,7 @@ _KEYWORDS = {
     **dict.fromkeys(["StringToName", "S2N"], "can spell any command"),
 }
 _OPTIONS = re.compile(
-    r"Command|FileName|Editor|Executable|Interpreter|RemoteLogin|Socket|WatchFile"
+    r"^(?!DoubleClicked).*Command|FileName|Editor|Executable|Interpreter|RemoteLogin|Socket|WatchFile"
     r"|^(Name|Extension)\d"
 )
 _READERS = ("Include", "Merge", "MergeWithBoundingBox", "ShapeFromFile", "ListFromFile")
