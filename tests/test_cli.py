@@ -175,7 +175,8 @@ def test_one_rank_failing_ends_a_run_of_the_api(mpirun, tmp_path):
         dwr.run(dwr.load_case("rod.toml"), output="results/rod", on_loop=on_loop)
     """
     done = mpirun(2, script, check=False)
-    assert (done.returncode, done.stderr) == (1, "error: mine.txt: No space left on device\n")
+    ours = done.stderr.partition("-----")[0]  # Open MPI's launcher adds a banner
+    assert (done.returncode, ours) == (1, "error: mine.txt: No space left on device\n")
     result = stored(tmp_path)
     assert (result["status"], len(result["loops"])) == ("failed", 1)
 

@@ -32,7 +32,8 @@ SCRIPT = """
 @pytest.mark.parametrize("failing", ["0", "2", "12"])
 def test_ranks_that_wait_for_a_failed_one_are_ended(mpirun, tmp_path, failing):
     done = mpirun(3, SCRIPT, failing, "stuck", check=False)
-    assert (done.returncode, done.stderr) == (1, "error: the solver diverged\n")
+    ours = done.stderr.partition("-----")[0]  # Open MPI's launcher adds a banner
+    assert (done.returncode, ours) == (1, "error: the solver diverged\n")
     assert (tmp_path / "record").read_text() == "the solver diverged\n"
 
 
