@@ -171,9 +171,13 @@ class Job:
 
     def _on_signal(self, number: int) -> None:
         """Open MPI's launcher follows SIGTERM with SIGKILL in a fifth of a second."""
-        if number == signal.SIGTERM and open_mpi_ranks() and self._comm.rank == 0:
-            advice = "Open MPI's mpirun leaves time for a checkpoint only after SIGUSR1"
-            self._leave_record("interrupted", f"{self._cut_short(number)} ({advice})")
+        if number != signal.SIGTERM or not open_mpi_ranks() or self._comm.rank > 0:
+            return
+        advice = "Open MPI's mpirun leaves time for a checkpoint only after SIGUSR1"
+        with suppress(InputError):
+            # It also sends SIGTERM after a rank has failed, whose record must stay.
+            if self._output and read_record(self._output).history.status == "running":
+                self._leave_record("interrupted", f"{self._cut_short(number)} ({advice})")
 
     def _give_up(self, number: int) -> None:
         reason = self._cut_short(number)

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
+import dwr_fenicsx as dwr
+from dwr_fenicsx.job import Job
 from dwr_fenicsx.solve import linear
 from dwr_fenicsx.storage import watchdog
 from dwr_fenicsx.storage.signals import Signals
@@ -60,6 +62,16 @@ def test_open_mpis_sigterm_is_recorded_before_its_sigkill(mpirun, plate_file, tm
     result = json.loads((tmp_path / "out/result.json").read_text())
     assert (done.returncode, result["resumable"]) == (-signal.SIGKILL, True)
     assert "only after SIGUSR1" in result["reason"] and len(result["loops"]) == 2
+
+
+def test_open_mpis_sigterm_after_a_failure_leaves_its_record(plate_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "1")
+    job = Job(dwr.load_case(plate_file), MPI.COMM_SELF, tmp_path, Signals(), 0.0)
+    job.prepare(resume=False)
+    job.fail(dwr.RunError("the solver diverged"))
+    job._on_signal(signal.SIGTERM)
+    job.writer.release()
+    assert json.loads((tmp_path / "result.json").read_text())["status"] == "failed"
 
 
 def test_a_checkpoint_is_not_cut_short_and_ctrl_c_ends_no_notebook(monkeypatch):
