@@ -28,6 +28,7 @@ FALLEN_AT_KINKS = 0.3
 """Where the equation has a kink in u, a faster fall is chance: no degree follows the kink."""
 _SOLVER_NOISE, _CUT_NOISE = 1e-10, 1e-5
 """Of the same: what the linear solvers leave at most, and the rules that cut along curves."""
+_PRECISION, _MOST_NOISE = 2e-16, 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Limits:
 
     The value has its ``rounding``, and an estimate below the ``noise`` need not fall any further.
     Of an error norm the reference sees the share ``seen``, and grids of ``few_cells`` prove
-    nothing. The error is not believed to fall below ``least_rate`` times an earlier one.
+    nothing. The error is not believed to fall below ``least_rate`` times an earlier one. In thin
+    cells, rounding may leave as much as ``thin_noise``, which shows as the data's error.
     """
 
     rounding: float = 0.0
@@ -52,6 +54,7 @@ class Limits:
     seen: float = 1.0
     few_cells: int = 0
     least_rate: float = 0.0
+    thin_noise: float = 0.0
 
     @classmethod
     def of(cls, model: Model, is_norm: bool, magnitude: float) -> "Limits":
@@ -66,7 +69,9 @@ class Limits:
             own.op in ("min", "max", "abs", "positive") and has_unknown(own) for own in nodes
         )
         cells, least_rate = FEW_CELLS[model.dimension], FALLEN_AT_KINKS * kinked
-        return cls(ROUNDING * magnitude, noise * magnitude, seen, cells, least_rate)
+        condition = model.high.degree**4 * model.problem.domain.thinness**2
+        thin = min(_PRECISION * condition, _MOST_NOISE) * magnitude
+        return cls(ROUNDING * magnitude, noise * magnitude, seen, cells, least_rate, thin)
 
 
 def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
@@ -82,7 +87,14 @@ def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
     noise = max(loop.indicated for loop in loops[-2:])
     if not confirmed and noise <= limits.noise and last.dofs > loops[-2:][0].dofs:
         bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
+    noise = max(loop.indicated for loop in loops[-3:])
+    if len(loops) > 2 and noise <= limits.thin_noise and all(map(_is_of_data, loops[-2:])):
+        bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-3:])) + limits.rounding, True
     return ErrorBar(bound, confirmed and is_resolved(last))
+
+
+def _is_of_data(loop: Loop) -> bool:
+    return abs(loop.estimate_data) > abs(loop.estimate_space) + abs(loop.estimate_time)
 
 
 def _degrees(loop: Loop) -> tuple[int | None, int | None]:

@@ -10,7 +10,14 @@ import numpy as np
 from dwr_fenicsx.errors import InputError
 from dwr_fenicsx.geometry.curved import CurvedCells, lattice
 from dwr_fenicsx.geometry.curved_map import ROW, CurvedMap
-from dwr_fenicsx.geometry.simplices import exterior_facets, facets_of, facets_within, number_rows
+from dwr_fenicsx.geometry.simplices import (
+    barycentric_gradients,
+    exterior_facets,
+    facets_of,
+    facets_within,
+    measures,
+    number_rows,
+)
 from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.libraries import is_simplex
 from dwr_fenicsx.symbolic.polynomials import CellVariable
@@ -97,6 +104,13 @@ class Domain:
     def size(self) -> float:
         """The diagonal of the bounding box, against which lengths are judged."""
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    @cached_property
+    def thinness(self) -> float:
+        """Its size over the height of its cells, as a root mean square over its volume."""
+        corners = self.points[self.cells]
+        squares = np.square(barycentric_gradients(corners)).sum(axis=2).max(axis=1)
+        return self.size * float(np.average(squares, weights=measures(corners))) ** 0.5
 
     @cached_property
     def planes(self) -> list[np.ndarray]:
