@@ -68,7 +68,13 @@ def test_adapting_to_the_corner_regains_the_rate_that_uniform_refinement_loses(d
 
 def test_the_page_has_every_example_that_has_an_answer():
     cases, page = [*EXAMPLES, *TRANSPORT], PAGE.read_text(encoding="utf-8")
-    elsewhere = {"plume", "flame", "quenched_ball", "theis_well"}  # in benchmarks, demos and tests
+    elsewhere = {
+        "plume",
+        "flame",
+        "quenched_ball",
+        "theis_well",
+        "hollow_sphere",
+    }  # see the gallery
     assert list_examples().keys() - {own.example for own in [*cases, *PUBLISHED]} == elsewhere
     assert [known.name for known in cases if f"| {known.name} |" not in page] == []
     assert set(RECOMPUTED) <= {known.name for known in cases}

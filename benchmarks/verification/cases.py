@@ -13,6 +13,19 @@ from dwr_fenicsx.case.examples import FOLDER
 MAX_DOFS = 1e6
 BAND = (0.8, 1.25)
 CORNER_DEGREES = (1, 2, 3)
+DEGREES = {
+    "corner": (2, 0),
+    "disc_region": (2, 1),
+    "nafems_t3": (2, 1),
+    "nafems_t4": (2, 0),
+    "clay_liner": (2, 1),
+    "column": (2, 1),
+    "melting_wax": (2, 1),
+    "infiltration": (2, 1),
+    "darcy_solute": (2, 1),
+    "transported_peak": (1, 1),
+}
+"""In space and in time, where they are not the defaults. An effectivity is one of fixed degrees."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +69,9 @@ class Known:
         return ", ".join(filter(None, [self.example, self.variant]))
 
     def run(self, *overrides: str) -> Outcome:
-        settings = [f"adapt.max_dofs={MAX_DOFS}", *self.overrides, *overrides]
+        p, r = DEGREES.get(self.example, (1, 0))
+        settings = [f"discretisation.space_degree={p}", f"discretisation.time_degree={r}"]
+        settings += [f"adapt.max_dofs={MAX_DOFS}", *self.overrides, *overrides]
         result = dwr.run(dwr.load_case(FOLDER / f"{self.example}.toml", settings))
         result.close()
         exact = self.reference() if self.reference else None

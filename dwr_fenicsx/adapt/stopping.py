@@ -79,9 +79,10 @@ def _looks_like_zero(magnitude: float, loops: list[Loop]) -> bool:
 
 def _stalled(loops: list[Loop]) -> bool:
     """Whether the estimate stays level, though the grid has grown a hundredfold or cannot grow."""
-    last, level = loops[-1], []
-    for loop in reversed(loops):
-        if not trust.FALLEN * last.indicated < loop.indicated < last.indicated / trust.FALLEN:
+    last, level = loops[-1], loops[-1:]
+    for loop in reversed(loops[:-1]):
+        # An infinite goal's estimate may creep upwards; one that leaps has found something new.
+        if not trust.FALLEN * level[-1].indicated < loop.indicated < last.indicated / trust.FALLEN:
             break
         level.append(loop)
     if len(level) < _PATIENCE:

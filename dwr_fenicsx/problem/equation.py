@@ -100,7 +100,7 @@ class Transport:
     storage: Field | None = None
 
     def weak_form(self, s: Symbols, exact: Field | None) -> ufl.Form:
-        known = None if exact is None else s.anchored(expression(exact, s))
+        known = None if exact is None else s.varying(expression(exact, s))
         return self.integrand(s, lambda u: u, known) * s.dx
 
     def integrand(self, s: Symbols, own: Callable[[Any], Expr], exact: Any) -> Expr:
@@ -151,7 +151,7 @@ class System:
 
     def weak_form(self, s: Symbols, exact: Any) -> ufl.Form:
         known = exact and ByField(
-            {name: s.anchored(expression(exact[name], s)) for name in self.fields}
+            {name: s.varying(expression(exact[name], s)) for name in self.fields}
         )
         terms = (own.integrand(s, itemgetter(name), known) for name, own in self.fields.items())
         return sum(terms) * s.dx

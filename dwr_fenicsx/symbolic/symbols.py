@@ -119,6 +119,12 @@ class Symbols:
         """``value``, tied to the domain, so that UFL can differentiate even a plain number."""
         return Named(self.domain, "one") * value
 
+    def varying(self, value: Expr) -> Expr:
+        """As ``anchored``, for a solution. UFL forgets the domain of a product with zero."""
+        if isinstance(ufl.as_ufl(value), ufl.classes.Zero) and not ufl.as_ufl(value).ufl_shape:
+            return Named(self.domain, "one") - 1
+        return self.anchored(value)
+
 
 class Measure(ufl.Measure):
     """A UFL measure whose parts have names instead of numbers."""

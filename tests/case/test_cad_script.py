@@ -19,8 +19,8 @@ from dwr_fenicsx.case.mesh_files.cad.script import Copies
         ('a = "\\"; System "true"; b = "";', "System"),
         ('OnelabRun("a", "true");', "OnelabRun"),
         ('S2N["System"] "true";', "S2N"),
-        ('Mesh 2;\nSave "a.msh";', "line 2: Save"),
-        ('Save View[0] "a.pos";', "Save"),
+        ('Mesh 2;\nPrint "a.png";', "line 2: Print"),
+        ('Point(1) = {0, 0, 0} Save "a.msh";', "Save"),
         ('Print "a.png";', "Print"),
         ('Printf("%g", (1)) >> "a";', "Printf to a file"),
         ('CreateDir "a";', "CreateDir"),
@@ -49,7 +49,7 @@ def test_refused(tmp_path, text, words):
 
 def test_the_same_words_may_be_comments_names_and_variables(tmp_path):
     kept = 'Save = 1 ; Save += 2 ; Print . Width = 9 ; Physical Curve ( "System" ) = { 1 } ;'
-    (tmp_path / "part.geo").write_text(f'// System "a";\n{kept} /* Save "a"; */ Mesh 2;')
+    (tmp_path / "part.geo").write_text(f'// System "a";\n{kept} /* Save "a"; */ Mesh 2; Save "a";')
     copies = Copies()
     assert (
         copies.contents[copies.add_script(tmp_path / "part.geo")].decode().split() == kept.split()

@@ -20,6 +20,7 @@ from dwr_fenicsx.geometry.curved import CurvedCells, lattice
 TARGET_GAP = {2: 1e-9, 3: 1e-7}
 _HIGHEST = {2: 10, 3: 7}
 _SAMPLES = {1: 32, 2: 12}  # degrees of the lattices on edges and facets; far above the fits'
+_COARSE = {2: 0.3, 3: 0.1}  # the cells' width, as a part of the size, for which that gap will do
 _BETWEEN_SAMPLES = 1.25  # the gap may be this much wider than at any sample
 _FLAT = ("Line", "Plane", "Discrete curve", "Discrete surface")
 
@@ -62,7 +63,10 @@ class Curving:
         self._mesh, self._dimension = mesh, mesh.cells.shape[1] - 1
         self._highest = _HIGHEST[self._dimension]
         self._rounding = 64 * float(np.spacing(max(size, np.abs(mesh.points).max())))
-        self._target = max(TARGET_GAP[self._dimension] * size, 8 * self._rounding)
+        # The error bar grows with gap / width, so a finer mesh must also fit more closely.
+        width = float(np.median(np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1)))
+        closer = min(width / (_COARSE[self._dimension] * size), 1) ** 3
+        self._target = max(TARGET_GAP[self._dimension] * size * closer, 8 * self._rounding)
         self._bends: list[_Bends] = []
         for order in range(1, self._dimension):
             if (bends := self._fit_all(order)) is not None:

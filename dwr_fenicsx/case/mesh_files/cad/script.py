@@ -6,6 +6,7 @@ finds none of the files that it would load unasked, such as part.geo.opt.
 
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -52,6 +53,7 @@ _READERS = ("Include", "Merge", "MergeWithBoundingBox", "ShapeFromFile", "ListFr
 _MESHING = {
     *("Mesh", "RefineMesh", "RecombineMesh", "OptimizeMesh", "AdaptMesh", "SetOrder"),
     *("PartitionMesh", "CreateOverlaps", "RenumberMeshNodes", "RenumberMeshElements", "Sleep"),
+    "Save",
 }
 _STRUCTURE = re.compile(r"Transfinite|Layers|Recombine|ScaleLastLayer|(Transf)?[Qq]uad[Tt]ri\w*")
 _BEFORE_STATEMENT = (";", "}", ")", "Else", "EndIf", "EndFor", "Return")
@@ -94,7 +96,7 @@ class Copies:
         self._open.append(os.path.realpath(path))
         if not (included and path.stat().st_size == 0):
             tokens = _tokens(decode(read_bytes(path, MAX_SCRIPT_BYTES)))
-            _refuse_commands(tokens)
+            _refuse_commands(tokens, left_out=_MESHING)
             tokens = _geometry_only(tokens, self.structured)
             _refuse_commands(tokens)  # what is left must pass as well
             self.contents[name] = _text(self._with_copies(tokens, path.parent))
@@ -152,13 +154,13 @@ def _tokens(text: str) -> list[_Token]:
     return [*tokens, *[_Token("other", "", line)] * 2]
 
 
-def _refuse_commands(tokens: list[_Token]) -> None:
+def _refuse_commands(tokens: list[_Token], left_out: Collection[str] = ()) -> None:
     printing, depth = False, 0
     for i, (kind, text, line) in enumerate(tokens[:-2]):
         following, reason = tokens[i + 1], None
         if kind == "word":
             reason = _KEYWORDS.get(text)
-            if text in _COMMANDS and following.kind != "other":
+            if text in _COMMANDS and following.kind != "other" and text not in left_out:
                 reason = _COMMANDS[text]
             if tokens[i - 1].text == "." and following.text == "=" and _OPTIONS.search(text):
                 text, reason = f"the option {text}", "names a program or a file"
