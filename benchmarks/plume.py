@@ -12,6 +12,7 @@ import dwr_fenicsx as dwr
 from dwr_fenicsx.case.examples import FOLDER
 
 DOCS = Path(__file__).parents[1] / "docs"
+DEGREES = "discretisation={space_degree=2, time_degree=1}"
 REFERENCE = [
     "discretisation={space_degree=3, time_degree=2}",
     "adapt.relative_tolerance=5e-5",
@@ -62,7 +63,7 @@ class Timed:
 
 
 def run(*overrides: str) -> Timed:
-    case = dwr.load_case(FOLDER / "plume.toml", ["adapt.max_dofs=8e6", *overrides])
+    case = dwr.load_case(FOLDER / "plume.toml", [DEGREES, "adapt.max_dofs=8e6", *overrides])
     started = time.process_time()
     result = dwr.run(case)
     if result.status != "converged":

@@ -16,10 +16,12 @@ _SQUARE = [
 ]
 _HISTORY = [*_SQUARE, "goal[0].point=[0.5, 0.5]", "goal[0].at={every=0.02}", "adapt.tolerance=1e-6"]
 _UNIFORM = ["mesh.cells=[16, 16]", "time.slabs=16", "adapt.loops=1"]
+_FIXED = ["discretisation.space_degree=2", "discretisation.time_degree=1"]
+"""So that both runs of a pair have the same."""
 TEXT = """\
 ## Nonlinear equations, systems and several goals
 
-Each row sets a run beside a simpler one, on one rank. "A loop" is the primal, the dual and the
+Each row sets a run beside a simpler one, on cG(2), dG(1) and one rank. "A loop" is the primal, the dual and the
 estimate on one grid, the best of three. "A run" is the whole process, the median of three. The
 hardest number is the one that takes longest when it is asked for alone; of a history, the first,
 the last and the one with least margin are tried.
@@ -30,26 +32,26 @@ With an empty cache, the forms of `fire_section` compile in {compile:.1f} s."""
 
 
 def _nonlinear(settings: list[str]) -> list[float]:
-    return probe("beside_linear_twin", EXAMPLES / "wilson_square.toml", settings)
+    return probe("beside_linear_twin", EXAMPLES / "wilson_square.toml", [*_FIXED, *settings])
 
 
 def _copies() -> list[float]:
     case, goal = EXAMPLES / "cooling_history.toml", 'type="mean", at=2'
-    common = [*_SQUARE, *_UNIFORM, "mesh.cells=[32, 32]"]
+    common = [*_FIXED, *_SQUARE, *_UNIFORM, "mesh.cells=[32, 32]"]
     two = ["equation=", f"field={{a={{{_PLATE}}}, b={{{_PLATE}}}}}", f'goal={{{goal}, field="a"}}']
     two.append('boundary=[{type="dirichlet", field="a"}, {type="dirichlet", field="b"}]')
     return [probe("loop_seconds", case, [*common, *own]) for own in (two, [f"goal={{{goal}}}"])]
 
 
 def _numbers(name: str, settings: list[str]) -> list[float]:
-    case = EXAMPLES / f"{name}.toml"
+    case, settings = EXAMPLES / f"{name}.toml", [*_FIXED, *settings]
     singles = [[*settings, own] for own in probe("single_numbers", case, settings)]
     hardest = max(singles, key=lambda own: run(case, own).loops[-1]["seconds"])
     return [typical(case, own).seconds for own in (settings, hardest)]
 
 
 def _compile_seconds() -> float:
-    case, settings = EXAMPLES / "fire_section.toml", ["adapt.loops=1"]
+    case, settings = EXAMPLES / "fire_section.toml", [*_FIXED, "adapt.loops=1"]
     with tempfile.TemporaryDirectory() as folder:
         first, again = (
             run(case, settings, env={"DWR_FENICSX_CACHE": str(Path(folder))}) for _ in range(2)

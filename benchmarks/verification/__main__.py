@@ -20,7 +20,8 @@ TEXT = """\
 
 Shipped examples with a known answer, each run to its own tolerance on one rank.
 `python -m benchmarks.verification` writes this page, and `tests/test_verification.py` asserts it
-from the same table, `benchmarks/verification/cases.py`.
+from the same table, `benchmarks/verification/cases.py`. That table fixes the degrees wherever an
+effectivity is shown. The published benchmarks run as they are shipped, on "auto".
 
 The true error is the reference less our value, and the effectivity is the estimate over the true
 error. Where the goal is the L2 error against an exact solution, the value is itself the true error.

@@ -30,7 +30,7 @@ PUBLISHED = [
     Published("nafems_t2", "NAFEMS T2", {"point": 927}, 0.5),
     Published("nafems_t3", "NAFEMS T3", {"point": 36.60}, 0.005),
     Published("nafems_t4", "NAFEMS T4", {"point": 18.3}, 0.05),
-    Published("hemker", "Hemker (1996), from his series", {"flux": -2.147054}, 5e-4),
+    Published("hemker", "Hemker's series solution (1996), summed", {"flux": -2.147054}, 5e-4),
     Published("wilson_square", "Wilson, Rydin and Orivuori (1988)", {"mean": 2.3872}, 0.01),
     Published(
         "cooling_history",
