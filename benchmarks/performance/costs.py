@@ -21,10 +21,10 @@ _FIXED = ["discretisation.space_degree=2", "discretisation.time_degree=1"]
 TEXT = """\
 ## Nonlinear equations, systems and several goals
 
-Each row sets a run beside a simpler one, on cG(2), dG(1) and one rank. "A loop" is the primal, the dual and the
-estimate on one grid, the best of three. "A run" is the whole process, the median of three. The
-hardest number is the one that takes longest when it is asked for alone; of a history, the first,
-the last and the one with least margin are tried.
+Each row sets a run beside a simpler one, on cG(2), dG(1) and one rank. "A loop" is the primal, the
+dual and the estimate on one grid, the best of three. "A run" is the whole process, the median of
+three. The hardest number is the one that takes longest when it is asked for alone; of a history,
+the first, the last and the one with least margin are tried.
 
 {table}
 

@@ -65,6 +65,14 @@ def test_a_point_in_the_mesh_but_not_in_the_part_is_refused():
         dwr.run(pipe(sector(), dwr.Goal("point", point=point)))
 
 
+def test_a_point_on_the_circle_counts_as_on_its_parabolas():
+    angles, radii = (0.1, 0.4), (1, 2)
+    points = [polar(np.array([radius, angle])) for radius in radii for angle in angles]
+    goals = [dwr.Goal("point", point=own, name=str(own)) for own in points]
+    result = dwr.run(pipe(sector(degree=2, cells=(2, 4)), goals, tolerance=1e-3))
+    assert [own.value for own in result.goals] == pytest.approx([1, 1, 0, 0], abs=1e-3)
+
+
 def test_a_ring_about_an_axis_is_a_spherical_shell():
     assert_inside(
         dwr.run(pipe(replace(sector(), symmetry="axial"), FLUX, tolerance=1e-3)), 4 * np.pi

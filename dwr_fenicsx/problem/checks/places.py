@@ -18,6 +18,8 @@ from dwr_fenicsx.problem.values import require_number, shown_point
 from dwr_fenicsx.symbolic.graph import NORMAL
 from dwr_fenicsx.symbolic.unknowns import TEST, has_unknown, jets
 
+_ON_CURVES = 1e-4
+
 
 def check_goal_place(graphs: Graphs, goal: Goal) -> None:
     if (integrand := goal.integrand) is not None:
@@ -66,6 +68,8 @@ def cells_holding(domain: Domain, point: np.ndarray) -> np.ndarray:
     """Those that a point lies in, to the precision of a mesh file."""
     point = domain.pull_back(point)
     reach = RELATIVE_TOLERANCE * domain.size + 8 * np.spacing(np.abs(domain.points).max())
+    if domain.curved:  # a file's parabolas miss the circle that the user thinks of
+        reach += _ON_CURVES * domain.size
     corners = domain.points[domain.cells]
     near = np.flatnonzero(
         ((corners.min(axis=1) - reach <= point) & (point <= corners.max(axis=1) + reach)).all(
