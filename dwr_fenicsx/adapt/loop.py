@@ -14,7 +14,7 @@ from dwr_fenicsx.adapt.advice import advise
 from dwr_fenicsx.adapt.balanced import Aim
 from dwr_fenicsx.adapt.degrees import plan_degrees
 from dwr_fenicsx.adapt.estimate import Estimate
-from dwr_fenicsx.adapt.steps import choose_marks, estimate, refine, solve_dual, solve_primal
+from dwr_fenicsx.adapt.steps import choose_marks, estimate, refine_to, solve_dual, solve_primal
 from dwr_fenicsx.errors import RunError
 from dwr_fenicsx.history import History, Loop, SlabSummary
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
@@ -106,7 +106,7 @@ def adapt(grid: SolverGrid, found: Estimate, judged: numbers.Judged, history: Hi
     plan = plan_degrees(grid, found, judged.series, aim.reduction)
     if plan.degrees != grid.model.degrees:
         aim = replace(aim, reduction=plan.reduction, degrees=plan.degrees)
-    if not refine(grid, choose_marks(grid, plan.estimate, aim), limit, plan.degrees):
+    if not refine_to(grid, choose_marks(grid, plan.estimate, aim), limit, plan.degrees):
         history.status, history.reason = (
             "limit",
             f"the next grid would pass adapt.max_dofs = {limit:,.0f}",

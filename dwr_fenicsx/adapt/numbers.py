@@ -99,6 +99,8 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Ju
         limits = [trust.Limits.of(grid.model, goals.is_norm, own.magnitude) for own in totals]
         bars = [trust.error_bar(_series(loops, i, overall), own) for i, own in enumerate(limits)]
         bars = _alike(bars, indicated, limits)
+        if earlier and len(bars) > 1:
+            bars = list(map(_unless_fallen, bars, earlier[-1].goals, answers))
     for number, (quantity, total) in enumerate(zip(goals.quantities, totals, strict=True)):
         bar = replace(bars[number], bound=bars[number].bound + float(of_shape[number]))
         first = earlier[0].goals[number].bound if earlier else bar.bound
@@ -139,6 +141,14 @@ def _alike(
         replace(bar, bound=max(bar.bound, typical * size))
         for bar, size in zip(bars, indicated, strict=True)
     ]
+
+
+def _unless_fallen(bar: trust.ErrorBar, before: Answer, now: Answer) -> trust.ErrorBar:
+    """The grid may have been refined for the other numbers alone. This one's corrected value then
+    stands still whatever it misses, so its estimate is taken to see only half."""
+    if abs(now.estimate) <= trust.FALLEN * abs(before.estimate):
+        return bar
+    return replace(bar, bound=max(bar.bound, 2 * trust.ON_SEEN * now.indicated))
 
 
 def _shared_out(grid: SolverGrid, earlier: list[Loop], loop: Loop) -> list[float]:

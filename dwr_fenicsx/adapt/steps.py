@@ -123,22 +123,24 @@ def choose_marks(grid: SolverGrid, found: Estimate, aim: Aim) -> Marks:
         return mark_balanced(grid, found, aim)
 
 
-def refine(
-    grid: SolverGrid, marks: Marks, max_dofs: float = np.inf, degrees: Degrees | None = None
-) -> bool:
+def refine(grid: SolverGrid, marks: Marks, max_dofs: float = np.inf) -> bool:
     """Replace the slabs by refined ones.
 
     Args:
         grid, marks: A solved grid, and what ``mark`` chose on it.
         max_dofs: The most unknowns that the new grid may have.
-        degrees: In space and in time, where the case leaves them open; by default, today's.
 
     Returns:
         False, with nothing changed, if it would have more.
     """
+    return refine_to(grid, marks, max_dofs, grid.model.degrees)
+
+
+def refine_to(grid: SolverGrid, marks: Marks, max_dofs: float, new: Degrees) -> bool:
+    """``refine``, with the ``new`` degrees."""
     with grid.timing("refinement"):
         per_cell = grid.dofs().sum() / sum(slab.cells for slab in grid.slabs)
-        old, new = grid.model.degrees, Degrees(*degrees or grid.model.degrees)
+        old = grid.model.degrees
         per_cell *= (
             (new.space / old.space) ** grid.domain.dimension * (new.time + 1) / (old.time + 1)
         )

@@ -15,8 +15,8 @@ adapt = { max_loops = 3, tolerance = 1e-7 }
 @pytest.mark.parametrize(
     ("overrides", "advised"),
     [
-        ([], ["space_degree = 2, time_degree = 1"]),
-        (["discretisation.space_degree=2"], ["time_degree = 1"]),
+        ([], ['space_degree = "auto", time_degree = "auto"']),
+        (["discretisation.space_degree=2"], ['time_degree = "auto"']),
         (["discretisation={space_degree=2, time_degree=1}"], []),
         (["adapt.tolerance=3e-3"], []),
     ],

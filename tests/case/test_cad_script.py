@@ -20,7 +20,7 @@ from dwr_fenicsx.case.mesh_files.cad.script import Copies
         ('OnelabRun("a", "true");', "OnelabRun"),
         ('S2N["System"] "true";', "S2N"),
         ('Mesh 2;\nPrint "a.png";', "line 2: Print"),
-        ('Point(1) = {0, 0, 0} Save "a.msh";', "Save"),
+        ('x = 1 Save "a.msh";', "Save"),
         ('Print "a.png";', "Print"),
         ('Printf("%g", (1)) >> "a";', "Printf to a file"),
         ('CreateDir "a";', "CreateDir"),

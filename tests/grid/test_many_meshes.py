@@ -1,4 +1,7 @@
-"""MPI has some 2,000 communicators, and running out of them aborts the process."""
+"""MPI has some 2,000 communicators, and running out of them aborts the process.
+
+The script first takes most of them, so that a leak of one for each mesh shows after a few hundred.
+"""
 
 SCRIPT = """
     from mpi4py import MPI
@@ -8,8 +11,11 @@ SCRIPT = """
 
     import dwr_fenicsx as dwr
     from dwr_fenicsx.adapt.marks import CellMarks, Marks
+    from dwr_fenicsx.grid.live import LiveMeshes
 
-    SLABS = 2_150
+    SLABS = 450
+    taken = [MPI.COMM_WORLD.Dup() for _ in range(1_700)]
+    LiveMeshes.MOST = 8
     problem = dwr.Problem(
         domain=dolfinx.mesh.create_unit_interval(MPI.COMM_WORLD, 12),
         equation=dwr.Transport(),
@@ -31,5 +37,5 @@ SCRIPT = """
 
 def test_a_run_through_more_meshes_than_communicators(mpirun):
     meshes, effectivity = map(float, mpirun(1, SCRIPT, timeout=400).stdout.split())
-    assert meshes > 2_100
+    assert meshes > 440
     assert 0.99 < effectivity < 1.01

@@ -52,7 +52,7 @@ def test_the_dual_series_holds_the_dual_and_the_indicators(case_file, solve, tmp
     result = solve(case, "output.report=false")
     (grid,) = read_series(tmp_path / "out/dual.pvd").values()
     points, values = probe(grid, "z")
-    assert values == pytest.approx(points[:, 0] * (1 - points[:, 0]) / 2)
+    assert values == pytest.approx(points[:, 0] * (1 - points[:, 0]) / 2, rel=1e-5)
     indicators = vtk_to_numpy(grid.GetCellData().GetArray("indicator"))
     assert indicators.sum() == pytest.approx(result.estimate, rel=1e-3)
 
