@@ -22,11 +22,12 @@ SAME_RANKS = """
             break
     assert starts > 4
     rounding = float(sys.argv[4])
-    for ours, theirs in zip(found, whole, strict=True):
+    records = ([*loops, *(loop.goals[0] for loop in loops)] for loops in (found, whole))
+    for ours, theirs in zip(*records, strict=True):
         for key, value in vars(theirs).items():
             if isinstance(value, float):
                 assert abs(getattr(ours, key) - value) <= rounding, (key, ours, theirs)
-            else:
+            elif key != "goals":
                 assert getattr(ours, key) == value, (key, ours, theirs)
 """
 
