@@ -163,3 +163,27 @@ def darcy_solute() -> float:
         )
         / 2
     )
+
+
+def quenched_ball() -> list[float]:
+    """Its five numbers, in their order. At the Biot number 1, the modes are sin(k r) / (k r)."""
+    k = (np.arange(60) + 0.5) * pi
+    weights = 4 * (sin(k) - k * cos(k)) / (2 * k - sin(2 * k))
+
+    def excess(t: float, shape: np.ndarray | float = 1) -> float:
+        return float(790 * (weights * shape) @ exp(-(k**2) * 40 / 3.6e6 / 0.05**2 * t))
+
+    cooled = optimize.brentq(lambda t: excess(t) - 240, 1, 300)
+    lost = 3.6e6 * 4 / 3 * pi * 0.05**3 * (790 - excess(100, 3 * sin(k) / k**3))
+    return [cooled, 60 + excess(100), lost, *(60 + excess(t, sin(k) / k) for t in (10, 100))]
+
+
+def theis_well() -> list[float]:
+    squares = np.array([30**2, 60**2 + 80**2]) * 1e-4 / (4 * 2e-3 * 3600)
+    return list(0.01 / (4 * pi * 2e-3) * special.exp1(squares))
+
+
+def hollow_sphere() -> float:
+    """An eighth of what passes the resistances of the shell and of the film, in series."""
+    shell, film = (1 / 0.03 - 1 / 0.05) / (4 * pi * 15), 1 / (4 * pi * 0.05**2 * 500)
+    return (200 - 20) / (shell + film) / 8

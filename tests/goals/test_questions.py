@@ -5,9 +5,10 @@ import json
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize
 
 import dwr_fenicsx as dwr
+from benchmarks.verification import references
 from dwr_fenicsx.case.examples import FOLDER
 
 # u = exp(-k pi^2 t) sin(pi x / L) on (0, L)
@@ -120,32 +121,14 @@ def test_sensitivities_to_a_coefficient_a_length_and_an_instant(run_case):
 
 
 def test_the_quenched_ball():
-    k = np.array(
-        [
-            optimize.brentq(lambda m: m * np.cos(m), n * np.pi + 0.1, (n + 1) * np.pi - 0.1)
-            for n in range(60)
-        ]
-    )
-    weights = 4 * (np.sin(k) - k * np.cos(k)) / (2 * k - np.sin(2 * k))
-
-    def excess(t, shape=1):
-        return 790 * (weights * shape) @ np.exp(-(k**2) * 40 / 3.6e6 / 0.05**2 * t)
-
-    lost = 3.6e6 * 4 / 3 * np.pi * 0.05**3 * (790 - excess(100, 3 * np.sin(k) / k**3))
-    skin = [60 + excess(t, np.sin(k) / k) for t in (10, 100)]
-    cooled = optimize.brentq(lambda t: excess(t) - 240, 1, 300)
     result = dwr.run(dwr.load_case(FOLDER / "quenched_ball.toml"))
-    assert_inside(result, [cooled, 60 + excess(100), lost, *skin])
+    assert_inside(result, references.quenched_ball())
     (balance,) = result.balance
     assert balance.outflow["skin"] == pytest.approx(-balance.stored, rel=1e-9)
 
 
 def test_theis_well():
-    squares = np.array([30**2, 60**2 + 80**2]) * 1e-4 / (4 * 2e-3 * 3600)
-    assert_inside(
-        dwr.run(dwr.load_case(FOLDER / "theis_well.toml")),
-        0.01 / (4 * np.pi * 2e-3) * special.exp1(squares),
-    )
+    assert_inside(dwr.run(dwr.load_case(FOLDER / "theis_well.toml")), references.theis_well())
 
 
 def test_a_cylinder_with_a_derived_source_and_a_free_axis(run_case):
