@@ -1,24 +1,36 @@
-"""Draws docs/images/rotating-cone.png. Run it with the checkout's .venv/bin/python."""
+"""Draws docs/images/weld.png from the README's case. Run it with .venv/bin/python."""
 
+import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
 import dwr_fenicsx as dwr
 
-DEMOS = Path(__file__).resolve().parent
-PICTURE = DEMOS.parent / "docs" / "images" / "rotating-cone.png"
+ROOT = Path(__file__).resolve().parents[1]
+PICTURE = ROOT / "docs" / "images" / "weld.png"
 
-result = dwr.run(dwr.load_case(DEMOS / "cases" / "rotating_cone.toml"))
-figure = Figure(figsize=(12, 3.1), layout="constrained")
-fields, chart = figure.subfigures(1, 2, width_ratios=(1.9, 1))
-dwr.plot_fields(result, 0.58, ["primal", "dual", "mesh"], figure=fields)
-for axes in fields.axes:
-    axes.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)
-    for colour_bar in axes.child_axes:
-        colour_bar.set_visible(False)
-dwr.plot_convergence(result, figure=chart)
+with TemporaryDirectory() as folder:
+    case = Path(folder) / "weld.toml"
+    case.write_text(
+        re.search(r"```toml\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    )
+    result = dwr.run(dwr.load_case(case))
 
-PICTURE.parent.mkdir(exist_ok=True)
+figure = Figure(figsize=(11, 3.9), layout="constrained")
+for row, field in zip(figure.subfigures(2), ("primal", "mesh"), strict=True):
+    for panel, t in zip(row.subfigures(1, 3), (2, 6, 14), strict=True):
+        dwr.plot_fields(result, t, field, figure=panel)
+        (axes,) = panel.axes
+        axes.set(xticks=[], yticks=[], xlabel="", ylabel="", title="")
+        axes.plot(0.04, 0.01, "o", color="#f0189a", markeredgecolor="white")  # the sensor
+        if field == "primal":
+            axes.child_axes[0].set_visible(False)  # the colour bar
+            axes.collections[0].set(cmap="inferno", clim=(20, 900))
+            panel.suptitle(f"temperature after {t} s", fontsize="medium")
+        else:
+            panel.suptitle(f"mesh of {panel.get_suptitle().partition(', ')[2]}", fontsize="medium")
+
 figure.savefig(PICTURE, dpi=88, pil_kwargs={"optimize": True})
 print(f"Wrote {PICTURE}, {PICTURE.stat().st_size / 1000:.0f} kB")

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+from scipy import integrate, optimize
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "dwr_fenicsx"
@@ -35,25 +36,55 @@ def test_imports_point_one_way():
     assert not {"forms", "case"} & set(imports(found["grid"]))
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_between_pages_lead_somewhere():
     links = [
-        page.parent / target
+        (page.parent / target if target else page, anchor)
         for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-        for target in re.findall(r"\]\((?!http)([^)#\s]+)", page.read_text(encoding="utf-8"))
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
+        )
     ]
     assert len(links) > 20
-    assert [link for link in links if not link.exists()] == []
+    assert [path for path, _ in links if not path.exists()] == []
+    assert [(path, own) for path, own in links if own and own not in anchors(path)] == []
+
+
+def weld_by_series():
+    """The README's three numbers, from the modes sin(k x) cos(m y) of its plate."""
+    k, m = (np.arange(120) + 0.5) * np.pi / 0.1, np.arange(30) * np.pi / 0.025
+    rate = 40 / 3.6e6 * (k[:, None] ** 2 + m**2)
+    spot = 1e10 * np.pi * 0.003**2 * np.exp(-(0.003**2) / 4 * (k[:, None] ** 2 + m**2))
+    load = spot / 3.6e6 / (0.05 * np.where(m, 0.025, 0.05))
+
+    def modes(t):
+        turning = 0.005j * k[:, None]
+        lag = (np.exp(turning * t) - np.exp(-rate * t)) / (rate + turning)
+        return load * (np.exp(0.01j * k[:, None]) * lag).imag
+
+    def sensor(t):
+        return 20 + np.sin(0.04 * k) @ modes(t) @ np.cos(0.01 * m)
+
+    peak = optimize.minimize_scalar(lambda t: -sensor(t), bounds=(6, 16))
+    heat = integrate.quad(lambda t: 40 * 0.05 * k @ modes(t)[:, 0], 0, 16)[0]
+    return -peak.fun, optimize.brentq(lambda t: sensor(t) - 200, 1, peak.x), heat
 
 
 def test_the_readmes_example(tmp_path, monkeypatch):
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S))
+    readme = (ROOT / "README.md").read_text("utf-8")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", readme, re.S))
     monkeypatch.chdir(tmp_path)
-    Path("plate.toml").write_text(blocks["toml"], encoding="utf-8")
+    Path("weld.toml").write_text(blocks["toml"], encoding="utf-8")
     names = {}
     exec(blocks["python"], names)
-    k = np.arange(1, 99, 2) * np.pi / 2
-    series = 100 * (1 - (2 / k * np.sin(k / 2) * np.exp(-0.1 * k**2)).sum())
     assert names["result"].status == "converged"
-    middle = names["result"].goals[1]
-    assert abs(middle.value - series) <= middle.bound <= 0.01
-    assert f"{series:.4f}" in (ROOT / "README.md").read_text("utf-8")
+    for answer, true in zip(names["result"].goals, weld_by_series(), strict=True):
+        assert abs(answer.value - true) <= answer.bound <= 1e-4 * true
+        printed = re.search(rf"^    {answer.name} +(\S+) ± (\S+)", readme, re.M)
+        value, bound = map(float, printed.groups())
+        assert abs(value - true) <= bound and answer.bound / 3 < bound < 3 * answer.bound
+        assert f"{true:.6g}" in readme
