@@ -31,7 +31,9 @@ class Account:
         numbers: dict[str, list[int]] = {}
         for number, entry in enumerate(problem.boundaries):
             if index in problem.components_of(entry):
-                numbers.setdefault(entry.name or f"boundary[{number}]", []).append(number)
+                numbers.setdefault(entry.name or entry.group or f"boundary[{number}]", []).append(
+                    number
+                )
         parts = {name: entries.union(own) for name, own in numbers.items()}
         held = entries.union(range(len(problem.boundaries)))
         if entries.insulated.any() or held.cut.any():

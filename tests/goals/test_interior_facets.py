@@ -64,7 +64,7 @@ def test_a_hot_sheet_gives_off_heat_to_both_sides(dimension):
     left, right = -2 / np.tanh(1), -2 * np.tanh(1)
     assert_inside(result, left + right, left, right, 1)
     (balance,) = result.balance
-    assert balance.outflow["boundary[0]"] == pytest.approx(result.goals[0].value)
+    assert balance.outflow["seam"] == pytest.approx(result.goals[0].value)
     assert sum(balance.outflow.values()) == pytest.approx(balance.sources, abs=1e-9)
 
 
