@@ -6,7 +6,7 @@ from benchmarks.rough.page import page
 from benchmarks.rough.problems import FAMILIES, random_problem, solve
 from benchmarks.study import DOCS, Study
 
-STUDY = Study(__doc__, random_problem, solve, page, DOCS / "rough-study.md", 8 * len(FAMILIES))
+STUDY = Study(__doc__, random_problem, solve, page, DOCS / "rough-study.md", 6 * len(FAMILIES))
 
 if __name__ == "__main__":
     sys.exit(STUDY.main(sys.argv[1:]))

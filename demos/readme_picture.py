@@ -24,7 +24,6 @@ for row, field in zip(figure.subfigures(2), ("primal", "mesh"), strict=True):
         dwr.plot_fields(result, t, field, figure=panel)
         (axes,) = panel.axes
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="", title="")
-        axes.plot(0.04, 0.01, "o", color="#f0189a", markeredgecolor="white")  # the sensor
         if field == "primal":
             axes.child_axes[0].set_visible(False)  # the colour bar
             axes.collections[0].set(cmap="inferno", clim=(20, 900))

@@ -17,8 +17,9 @@ def test_the_first_problems_converge_truly(study, tmp_path):
     assert "| **all** | 3 | 3 | 0 | 3 of 3 |" in path.read_text()
 
 
-SLOW = {"round_inclusion"}  # its sample takes a minute; the study itself has it
-SAMPLE = [n for n in range(3, len(rough.FAMILIES), 4) if rough.FAMILIES[n].__name__ not in SLOW]
+HARD = [96, 183, 228]
+"""Their estimates fall by chance: at a kink in u, at a singular source, and beside other goals."""
+SAMPLE = [*range(3, len(rough.FAMILIES), 4), *HARD]
 
 
 @pytest.mark.parametrize("number", SAMPLE)

@@ -28,8 +28,9 @@ diffusion, a reaction and a Robin side; "convective" ones have a diffusion of 1e
 grids have 1 to 5 slabs and 1 to 5 cells along each axis. In "nonlinear" problems the storage, the
 diffusion, the velocity, a sink and a boundary flux depend on u or its gradient. "Coupled" ones have
 a second field, up to 1e9 times smaller, which may lack density or diffusion. Runs with several
-goals ask for histories, extremes, crossings, gradients and integrals over a side. The solutions are
-smooth; the [rough study](rough-study.md) has those that are not.
+goals ask for histories, extremes, crossings, gradients and integrals over a side. Half of the
+discs come from a CAD script, and the problems from number 210 on have "auto" degrees. The solutions
+are smooth; the [rough study](rough-study.md) has those that are not.
 
 ## Result, with seed {seed}
 

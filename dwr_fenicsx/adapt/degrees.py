@@ -71,7 +71,7 @@ def plan_degrees(
         cells, slabs = growth * sizes if not grid.model.stationary else (growth[0] * sizes[0], 1)
         penalty = 1.0 if pair == now else _WORTH_CHANGING
         if pair != now and len(loops) > 1 and growth.prod() < 4 and not grid.goals.knows_error:
-            penalty *= 1.5  # the error bar needs two loops of the new degrees
+            penalty *= 1.5  # the error bar is wider just after a change, which may take a loop
         return penalty * work(grid.case, grid.model.residual, pair, cells, slabs)
 
     best = min((Degrees(*pair) for pair in product(in_space, by_time)), key=cost)

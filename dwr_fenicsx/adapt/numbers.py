@@ -97,6 +97,8 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Ju
     bars = [trust.ErrorBar(own.indicated, True) for own in answers]
     if not goals.knows_error:
         limits = [trust.Limits.of(grid.model, goals.is_norm, own.magnitude) for own in totals]
+        if earlier and len(limits) > 1:
+            limits = list(map(_at_own_rate, limits, earlier[-1].goals, answers))
         bars = [trust.error_bar(_series(loops, i, overall), own) for i, own in enumerate(limits)]
         bars = _alike(bars, indicated, limits)
         if earlier and len(bars) > 1:
@@ -141,6 +143,12 @@ def _alike(
         replace(bar, bound=max(bar.bound, typical * size))
         for bar, size in zip(bars, indicated, strict=True)
     ]
+
+
+def _at_own_rate(limits: trust.Limits, before: Answer, now: Answer) -> trust.Limits:
+    """A number's error has fallen no faster than its own estimate, whatever the others' have."""
+    rate = min(now.indicated / before.indicated, trust.FALLEN) if before.indicated else 0.0
+    return replace(limits, least_rate=max(limits.least_rate, rate))
 
 
 def _unless_fallen(bar: trust.ErrorBar, before: Answer, now: Answer) -> trust.ErrorBar:

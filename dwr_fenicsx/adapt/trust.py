@@ -28,6 +28,8 @@ FALLEN_AT_KINKS = 0.3
 """Where the equation has a kink in u, a faster fall is chance: no degree follows the kink."""
 _SOLVER_NOISE, _CUT_NOISE = 1e-10, 1e-5
 """Of the same: what the linear solvers leave at most, and the rules that cut along curves."""
+_LEADING = 0.25
+"""The share of the estimate from which the data's own rate counts."""
 _PRECISION, _MOST_NOISE = 2e-16, 1e-3
 
 
@@ -79,18 +81,26 @@ def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
     last, earlier = loops[-1], witness(loops)
     bound, confirmed = ON_SEEN * last.indicated / limits.seen + limits.rounding, False
     if earlier is not None:
-        bound += ON_UNSEEN * unseen(loops[earlier:], limits.least_rate)
+        least_rate = max(limits.least_rate, _rate_of_data(loops[earlier], last))
+        if _degrees(loops[earlier]) not in (_degrees(last), (None, None)):
+            # What the estimate misses changes with the degrees, so the worst is assumed.
+            bound, least_rate = 2 * bound, FALLEN
+        bound += ON_UNSEEN * unseen(loops[earlier:], least_rate)
         confirmed = witness(loops[: earlier + 1]) is not None
-        # What the estimate misses changes with the degrees.
-        confirmed &= _degrees(loops[earlier]) in (_degrees(last), (None, None))
         confirmed &= last.slabs * last.max_cells >= limits.few_cells
     noise = max(loop.indicated for loop in loops[-2:])
-    if not confirmed and noise <= limits.noise and last.dofs > loops[-2:][0].dofs:
+    if not confirmed and noise <= limits.noise and last.dofs != loops[-2:][0].dofs:
         bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
     noise = max(loop.indicated for loop in loops[-3:])
     if len(loops) > 2 and noise <= limits.thin_noise and all(map(_is_of_data, loops[-2:])):
         bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-3:])) + limits.rounding, True
     return ErrorBar(bound, confirmed and is_resolved(last))
+
+
+def _rate_of_data(earlier: Loop, later: Loop) -> float:
+    """The quadrature of singular data improves more slowly than the rest, and soon leads."""
+    old, new = abs(earlier.estimate_data), abs(later.estimate_data)
+    return min(new / old, FALLEN) if old and new > _LEADING * later.indicated else 0.0
 
 
 def _is_of_data(loop: Loop) -> bool:

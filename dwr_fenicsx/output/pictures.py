@@ -37,8 +37,8 @@ def draw_field(axes: Axes, frame: Frame, field: str) -> None:
     axes.set(ylabel="y", ylim=(low[1], high[1]))
     outline = LineCollection(list(region), colors=GOAL_COLOUR, capstyle="round", clip_on=False)
     axes.add_collection(outline).set_zorder(3)
-    if len(region) and not np.ptp(region, axis=1).any():
-        axes.plot(*region[:, 0].T, "o", color=GOAL_COLOUR, clip_on=False, zorder=3)
+    if len(points := region[~np.ptp(region, axis=1).any(axis=1), 0]):
+        axes.plot(*points.T, "o", color=GOAL_COLOUR, clip_on=False, zorder=3)
 
 
 def _draw_curve(axes: Axes, frame: Frame, field: str, corners: np.ndarray) -> None:

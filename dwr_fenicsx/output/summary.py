@@ -78,7 +78,7 @@ def answer(history: History) -> str:
     own = next((own for own in last.goals if own.estimate == last.estimate), None)
     if own is not None and (len(last.goals) > 1 or own.name != own.type):
         name = " ".join(own.name.split())
-        name += f" at t = {own.at:.10g}" if own.at is not None and len(last.goals) > 1 else ""
+        name += f" (t = {own.at:.10g})" if own.at is not None and len(last.goals) > 1 else ""
     lead = f"{len(last.goals)} numbers; the one with least margin is " * (len(last.goals) > 1)
     if own is not None and own.nearest is not None:
         return f"{lead}{name}: never, it comes as near as {plus_minus(own.nearest, own.bound)}"

@@ -96,10 +96,13 @@ def loop(number, indicated, cells, p):
     )
 
 
-def test_no_bar_is_confirmed_across_a_change_of_degree():
-    loops = [loop(i, 0.1**i, 1000, p) for i, p in enumerate((3, 3, 5, 5))]
-    assert not trust.error_bar(loops[:3], trust.Limits()).confirmed
-    assert trust.error_bar(loops, trust.Limits()).confirmed
+def test_a_bar_assumes_the_worst_across_a_change_of_degree():
+    def bound(*degrees):
+        loops = [replace(loop(i, 0.1**i, 1000, p), corrected=0.1**i) for i, p in enumerate(degrees)]
+        return trust.error_bar(loops, trust.Limits()).bound
+
+    assert bound(3, 5, 5) == pytest.approx(1.5 * 0.01 + 2 * 0.09 * 0.1 / 0.9)
+    assert bound(3, 3, 5) == pytest.approx(3 * 0.01 + 2 * 0.09 * 0.7 / 0.3)
 
 
 def test_loops_that_fall_slowly_cap_the_order_of_every_degree(tmp_path):
