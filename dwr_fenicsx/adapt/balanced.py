@@ -29,6 +29,8 @@ SETTING_UP = 2.0
 REBUILD_FROM = 0.2
 """A mesh is coarsened only if that saves this share of its cells."""
 _BINS = 2.0 ** -(np.arange(80) / 2 + 0.25)
+_MANY_SLABS = 2_000
+"""With more, each try at a price takes about as long as a sweep."""
 _SPLITS = np.arange(4)
 
 
@@ -167,7 +169,7 @@ def mark_balanced(grid: SolverGrid, estimate: Estimate, aim: Aim) -> Marks:
         marks, error = _marks_at(grid, forecast, price)
         if error < max(min(forecast.at(price)[0] * 1.1, 0.9), aim.reduction or 0):
             break
-        price *= 1.3
+        price *= 1.3 if forecast.felt < _MANY_SLABS else 3
     return _graded(grid, forecast, marks) if aim.grade else marks
 
 
