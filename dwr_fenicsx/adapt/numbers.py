@@ -97,9 +97,11 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Ju
     bars = [trust.ErrorBar(own.indicated, True) for own in answers]
     if not goals.knows_error:
         limits = [trust.Limits.of(grid.model, goals.is_norm, own.magnitude) for own in totals]
-        if earlier and len(limits) > 1:
-            limits = list(map(_at_own_rate, limits, earlier[-1].goals, answers))
-        bars = [trust.error_bar(_series(loops, i, overall), own) for i, own in enumerate(limits)]
+        before = earlier[-1].goals if earlier and len(answers) > 1 else [None] * len(answers)
+        bars = [
+            _bar(_series(loops, i, overall), *own)
+            for i, own in enumerate(zip(limits, before, strict=True))
+        ]
         bars = _alike(bars, indicated, limits)
         if earlier and len(bars) > 1:
             bars = list(map(_unless_fallen, bars, earlier[-1].goals, answers))
@@ -145,10 +147,18 @@ def _alike(
     ]
 
 
-def _at_own_rate(limits: trust.Limits, before: Answer, now: Answer) -> trust.Limits:
-    """A number's error has fallen no faster than its own estimate, whatever the others' have."""
-    rate = min(now.indicated / before.indicated, trust.FALLEN) if before.indicated else 0.0
-    return replace(limits, least_rate=max(limits.least_rate, rate))
+def _bar(series: list[Loop], limits: trust.Limits, before: Answer | None) -> trust.ErrorBar:
+    """Of one number. Among several, its error falls no faster than its own estimate has.
+
+    That estimate may have been small ``before`` by chance, so the effect of this is limited.
+    """
+    bar, indicated = trust.error_bar(series, limits), series[-1].indicated
+    if before is None or not before.indicated:
+        return bar
+    rate = max(min(indicated / before.indicated, trust.FALLEN), limits.least_rate)
+    slower = trust.error_bar(series, replace(limits, least_rate=rate)).bound
+    most = (trust.ON_SEEN + trust.ON_UNSEEN) * indicated
+    return replace(bar, bound=max(bar.bound, min(slower, most)))
 
 
 def _unless_fallen(bar: trust.ErrorBar, before: Answer, now: Answer) -> trust.ErrorBar:
