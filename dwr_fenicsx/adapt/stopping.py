@@ -7,8 +7,6 @@ from dwr_fenicsx.problem.settings import Adapt
 DEFAULT_RELATIVE_TOLERANCE = 0.01
 AIM = 0.85
 """The last loop aims at this share of what would do: just missing it costs a whole loop."""
-_MANY_NUMBERS, _AIM_AMONG_MANY = 10, 0.6
-"""Among many numbers, another one is the worst in each loop, so the aim is lower still."""
 _CHEAP, _COSTLY = 20_000, 1_000_000
 """The unknowns of a loop that takes about a second, and about a minute."""
 _PATIENCE = 6
@@ -37,8 +35,6 @@ def reduction(loops: list[Loop], knows_error: bool) -> float | None:
     # One loop's wide bar may be chance. A singularity widens them all.
     widening = min(loop.bound / loop.indicated for loop in loops[-2:] if loop.indicated)
     needed = AIM * last.tolerance / (widening * last.indicated)
-    if len(last.goals) > _MANY_NUMBERS:
-        needed *= _AIM_AMONG_MANY
     return min(needed, AIM if knows_error else AIM * trust.FALLEN)
 
 

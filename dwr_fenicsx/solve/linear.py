@@ -18,6 +18,7 @@ Method = Literal["direct", "amg", "cycle", "jacobi"]
 """A "cycle" is one multigrid cycle, for use inside another iteration."""
 _EXTERNAL_FROM = {1: np.inf, 2: 6_000, 3: 1_500}
 """By dimension, the unknowns from which MUMPS beats PETSc's own factorisation."""
+_OFTEN = 20
 _SMALL_PIVOTS: dict[str | None, dict[str, Any]] = {
     "superlu_dist": {"mat_superlu_dist_replacetinypivot": True},
     None: {
@@ -40,7 +41,7 @@ class Recipe:
 
     With a ``fallback``, which is then called, a solve that fails is repeated by factorising. A
     ``verified`` solve fails unless its true residual is small, whatever its options accept.
-    In a system, ``fields`` marks the rows of each by its name.
+    In a system, ``fields`` marks the rows of each by its name. ``uses`` counts the solves to come.
     """
 
     method: Method
@@ -54,6 +55,13 @@ class Recipe:
     verified: bool = False
     pivoting: bool = False
     fields: Mapping[str, np.ndarray] | None = None
+    uses: int = 1
+
+    @property
+    def external_from(self) -> float:
+        """The unknowns from which MUMPS pays. It factorises faster, but solves more slowly."""
+        often = self.dimension == 2 and self.uses >= _OFTEN
+        return _EXTERNAL_FROM[self.dimension] * (10 if often else 1)
 
 
 class LinearSolver:
@@ -205,7 +213,7 @@ def _summary(error: Exception) -> str:
 
 def _factorisation(matrix: Any, recipe: Recipe) -> dict[str, Any]:
     shared = matrix.comm.size > 1
-    large = recipe.pivoting or matrix.size[0] >= _EXTERNAL_FROM[recipe.dimension]
+    large = recipe.pivoting or matrix.size[0] >= recipe.external_from
     large |= matrix.getType() == PETSc.Mat.Type.SEQSBAIJ
     package = factoriser(shared) if shared or large else None
     if package == "mumps":

@@ -94,12 +94,10 @@ class _Conjugates:
     """For a pair of eigenvalues a ± ib, where M and A are symmetric, with K = a M + tau A.
 
     With its second row negated, the system is [K, b M; b M, -K]. That is quasi-definite, so LDL^T
-    needs no pivoting, and takes half the time of LU.
+    needs no pivoting, and takes half the time of LU. Only MUMPS can do that.
     """
 
     _SIGNS = np.array([[1.0], [-1.0]])
-    _WORTH_IT = 3000
-    """The unknowns from which MUMPS, which alone can do that, makes up for its overhead."""
 
     def __init__(self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe) -> None:
         matrix = system.with_tables(*(self._SIGNS * own for own in system.tables)).upper_triangle()
@@ -110,7 +108,7 @@ class _Conjugates:
     def suits(cls, system: SlabSystem, recipe: Recipe) -> bool:
         matrix = system.products[0].matrix.petsc
         plain = recipe.symmetric and recipe.method == "direct" and not recipe.options
-        large = recipe.dimension > 1 and matrix.size[0] >= cls._WORTH_IT
+        large = 2 * matrix.size[0] >= recipe.external_from
         return (
             plain
             and large

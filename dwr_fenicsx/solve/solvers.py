@@ -1,5 +1,6 @@
 """The linear solvers of one mesh: which method they take, and how long each is kept."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -65,6 +66,8 @@ class Solvers:
     def __init__(self, spaces: Spaces, precision: Precision) -> None:
         self._spaces, self._model, self._precision = spaces, spaces.model, precision
         self._kept: dict[tuple[Unknown, float], _Kept] = {}
+        self.lengths = Counter[float]()
+        """How many of the mesh's slabs have each length."""
 
     def solve(
         self,
@@ -96,7 +99,8 @@ class Solvers:
         if key not in self._kept:
             if len(self._kept) >= SOLVERS_KEPT:
                 self._kept.pop(next(iter(self._kept))).solver.destroy()
-            self._kept[key] = _Kept(self.built(unknown, system(), exact=False))
+            uses = self.lengths[slab.length] if self._model.shares_matrices else 1
+            self._kept[key] = _Kept(self.built(unknown, system(), exact=False, uses=uses))
         return self._kept[key].solver
 
     def _iterated(
@@ -117,11 +121,14 @@ class Solvers:
             if found is not None or is_new:
                 return found
 
-    def built(self, unknown: Unknown, system: SlabSystem, exact: bool) -> SlabSolver:
+    def built(self, unknown: Unknown, system: SlabSystem, exact: bool, uses: int = 1) -> SlabSolver:
         """A new solver. Unless ``exact``, it may take the means of matrices that change in time."""
         space = self._space(unknown)
         with self._spaces.timing("factorisation"):
-            recipe, fixed = self._recipe(unknown, space), self._spaces.fixed(space)
+            recipe, fixed = (
+                replace(self._recipe(unknown, space), uses=uses),
+                self._spaces.fixed(space),
+            )
             splits = (
                 system.modes > (1 if recipe.symmetric else 2)
                 and recipe.method == "direct"
