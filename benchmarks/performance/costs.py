@@ -28,6 +28,10 @@ the first, the last and the one with least margin are tried.
 
 {table}
 
+The 2D history costs most because its instants force 100 slabs, each with a mesh that is fine enough
+for its own number. That is about eight times the unknowns of one number, and the richer solution is
+computed on all of them. The time goes to the solves, the data and the estimate, in proportion.
+
 With an empty cache, the forms of `fire_section` compile in {compile:.1f} s."""
 
 
