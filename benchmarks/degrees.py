@@ -1,6 +1,6 @@
 """Times "auto" degrees against the best fixed pair, on problems of both random studies.
 
-Prints a line for each problem, and then the table for docs/method.md.
+Prints a line for each problem, and then a table. It takes about a minute for each.
 """
 
 import argparse

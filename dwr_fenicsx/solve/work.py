@@ -37,7 +37,7 @@ def choices(case: Case) -> tuple[range, range]:
 
 
 def work(case: Case, residual: Residual, pair: Degrees, cells: float, slabs: float) -> float:
-    """Of a loop on slabs of so many cells. benchmarks/degrees.py shows how well it does."""
+    """Of a loop on slabs of so many cells. The factors are rough fits to timed loops."""
     dimension, modes = case.problem.domain.dimension, pair.time + 2 if case.problem.time else 1
     unknowns = cells * (pair.space + 1) ** dimension / factorial(dimension) * modes
     each = (
