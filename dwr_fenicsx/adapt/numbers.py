@@ -2,7 +2,7 @@
 
 With several, the reference gives each one's signed estimate, and the dual of their weighted sum
 gives that sum without cancellation. Each number takes its share of this. The rate at which the
-error falls is that of all together, since one number's may be chance.
+error falls is that of all together, since one number's may be chance. Its own can only widen a bar.
 """
 
 import math
@@ -102,9 +102,7 @@ def judge(grid: SolverGrid, earlier: list[Loop], loop: Loop, shape: float) -> Ju
             _bar(_series(loops, i, overall), *own)
             for i, own in enumerate(zip(limits, before, strict=True))
         ]
-        bars = _alike(bars, indicated, limits)
-        if earlier and len(bars) > 1:
-            bars = list(map(_unless_fallen, bars, earlier[-1].goals, answers))
+        bars = list(map(_unless_fallen, _alike(bars, indicated, limits), before, answers))
     for number, (quantity, total) in enumerate(zip(goals.quantities, totals, strict=True)):
         bar = replace(bars[number], bound=bars[number].bound + float(of_shape[number]))
         first = earlier[0].goals[number].bound if earlier else bar.bound
@@ -161,10 +159,10 @@ def _bar(series: list[Loop], limits: trust.Limits, before: Answer | None) -> tru
     return replace(bar, bound=max(bar.bound, min(slower, most)))
 
 
-def _unless_fallen(bar: trust.ErrorBar, before: Answer, now: Answer) -> trust.ErrorBar:
+def _unless_fallen(bar: trust.ErrorBar, before: Answer | None, now: Answer) -> trust.ErrorBar:
     """The grid may have been refined for the other numbers alone. This one's corrected value then
     stands still whatever it misses, so its estimate is taken to see only half."""
-    if abs(now.estimate) <= trust.FALLEN * abs(before.estimate):
+    if before is None or abs(now.estimate) <= trust.FALLEN * abs(before.estimate):
         return bar
     return replace(bar, bound=max(bar.bound, 2 * trust.ON_SEEN * now.indicated))
 

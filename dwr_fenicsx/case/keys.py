@@ -27,20 +27,20 @@ _RECORDS: dict[str, Any] = {
     **SETTINGS,
 }
 _KEY_OF = {"leaving": "from"}  # a word that Python keeps for itself
+PROBLEM_TABLES = (
+    "define",
+    "table",
+    "mesh",
+    "time",
+    "equation",
+    "field",
+    "boundary",
+    "source",
+    "goal",
+)
+"""Those that say what is solved, and not how."""
 KEYS = {
-    "": [
-        "title",
-        "define",
-        "table",
-        "mesh",
-        "time",
-        "equation",
-        "field",
-        "boundary",
-        "source",
-        "goal",
-        *SETTINGS,
-    ],
+    "": ["title", *PROBLEM_TABLES, *SETTINGS],
     "mesh": [
         "shape",
         "file",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dwr_fenicsx.case.keys import PROBLEM_TABLES
 from dwr_fenicsx.geometry.curved_map import CurvedMap
 from dwr_fenicsx.goals.quantity import Quantity
 from dwr_fenicsx.problem.domain import Domain
@@ -17,18 +18,7 @@ from dwr_fenicsx.storage.manifest import FORMAT
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 from dwr_fenicsx.symbolic.graph import ONE, ZERO, Node, digest, number
 
-_PROBLEM_TABLES = (
-    "define",
-    "table",
-    "mesh",
-    "time",
-    "equation",
-    "field",
-    "boundary",
-    "source",
-    "goal",
-    "discretisation",
-)
+_FIXED_TABLES = (*PROBLEM_TABLES, "discretisation")
 _ASKED = re.compile(r"goal(\[\d+\])?\.(name|tolerance|relative_tolerance|sensitivity)")
 """The keys of a goal that a resumed run may change."""
 _RESOLUTION = 2.0**-36
@@ -120,7 +110,7 @@ def identify(grid: SolverGrid, format: int = FORMAT) -> dict[str, Any]:
     terms["the dual's degree or kind"] = [model.high.degree, grid.dual_scheme.continuous]
     if settings.is_automatic:
         terms["the dual's degree or kind"] = [settings.dual_space_degree, settings.dual]
-    file = _flat({key: model.case.table.get(key, {}) for key in _PROBLEM_TABLES})
+    file = _flat({key: model.case.table.get(key, {}) for key in _FIXED_TABLES})
     file = {key: value for key, value in file.items() if not _ASKED.fullmatch(key)}
     return json.loads(json.dumps({"facts": facts, "terms": terms, "file": file}, default=_plain))
 
