@@ -23,6 +23,15 @@ class Batch:
     time: np.ndarray | None = None  # for each simplex, if it exists at one time only
     restrictions: dict[Basis, np.ndarray] = field(default_factory=dict)
 
+    @property
+    def columns(self) -> slice | np.ndarray:
+        """Picks the patches of whole cells. A slice, where that will do, is much faster."""
+        first, last = self.patch[0], self.patch[-1]
+        is_range = self.time is None and last - first + 1 == len(self.patch)
+        return (
+            slice(first, last + 1) if is_range and (np.diff(self.patch) == 1).all() else self.patch
+        )
+
     def restriction(self, functions: Basis) -> np.ndarray:
         """For each simplex, the basis of its cell or facet in terms of its own.
 

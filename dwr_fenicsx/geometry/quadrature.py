@@ -98,27 +98,29 @@ class Quadrature:
     def _interpolated(self, function: Discrete, batch: Batch) -> np.ndarray:
         dofs = function.dofmap[self.patches.cell[batch.patch]]
         if batch.time is None:
-            local = function.values[:, dofs]
+            local = function.values.take(dofs, axis=1)
         else:
             local = function.values[batch.time[:, None], dofs][None]
         if batch.within is not None:
             local = (batch.restriction(function.basis) @ local.transpose(1, 2, 0)).transpose(
                 2, 0, 1
             )
-        return local @ self._table(function.basis.degree).T
+        table = self._table(function.basis.degree)
+        return (local.reshape(-1, table.shape[1]) @ table.T).reshape(*local.shape[:2], -1)
 
     def _add(
         self, result: np.ndarray, batch: Batch, when: np.ndarray, value: Any, test: Basis
     ) -> None:
         shape = np.broadcast_shapes(np.shape(value), (1, len(batch.patch), len(self._weights)))
-        value = np.broadcast_to(value, shape)
+        value = np.broadcast_to(value, shape).reshape(-1, shape[2])
         with np.errstate(all="ignore"):
             local = value @ (self._weights[:, None] * self._table(test.degree))
+            local = local.reshape(*shape[:2], -1)
             local *= batch.size[:, None]
             if batch.within is not None and test.degree:
                 local = (local.swapaxes(0, 1) @ batch.restriction(test)).swapaxes(0, 1)
             if batch.within is None:  # each cell occurs once
-                result[when if batch.time is not None else slice(None), batch.patch] += local
+                result[when if batch.time is not None else slice(None), batch.columns] += local
                 return
             rows = (when * result.shape[1] + batch.patch)[..., None]
             places = rows * test.size + np.arange(test.size)

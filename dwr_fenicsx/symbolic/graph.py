@@ -207,14 +207,26 @@ def ordered(roots: tuple[Node, ...]) -> tuple[Node, ...]:
 
 
 @lru_cache(maxsize=512)
-def _program(roots: tuple[Node, ...]) -> list[tuple[Node, list[Node]]]:
-    """The nodes in order, each with those that it is the last to use."""
+def _program(roots: tuple[Node, ...]) -> list[tuple[Node, list[Node], Node | None]]:
+    """The nodes in order, each with those that it is the last to use, and one to write over."""
     steps: dict[Node, list[Node]] = {node: [] for node in ordered(roots)}
     last_user = {arg: node for node in steps for arg in node.args}
     for arg, user in last_user.items():
         if arg not in roots:
             steps[user].append(arg)
-    return list(steps.items())
+    # Another operation might return its argument itself, or a view of it.
+    shared = {arg for node in steps if not _makes_array(node) for arg in node.args}
+
+    def scratch(node: Node, spent: list[Node]) -> Node | None:
+        free = (own for own in spent if _makes_array(own) and own not in shared)
+        fitting = (own for own in free if own.variables == node.variables)
+        return next(fitting, None) if _makes_array(node) else None
+
+    return [(node, spent, scratch(node, spent)) for node, spent in steps.items()]
+
+
+def _makes_array(node: Node) -> bool:
+    return isinstance(OPERATIONS.get(node.op), np.ufunc)
 
 
 def evaluate(
@@ -222,14 +234,21 @@ def evaluate(
 ) -> list[Any]:
     """The values of ``roots``. Arrays broadcast, so what depends on t alone is computed once."""
     known: dict[Node, Any] = {}
+    in_place = operations is OPERATIONS
     with np.errstate(all="ignore"):
-        for node, spent in _program(tuple(roots)):
-            if node.args:
-                known[node] = operations[node.op](*[known[arg] for arg in node.args])
-                for arg in spent:
-                    del known[arg]
-            else:
+        for node, spent, scratch in _program(tuple(roots)):
+            if not node.args:
                 known[node] = node.value if node.op == "number" else values[node.value]
+                continue
+            arguments = [known[arg] for arg in node.args]
+            # With the same variables it has the same shape, and it is still in the cache.
+            out = known[scratch] if in_place and scratch else None
+            if type(out) is np.ndarray and out.dtype == float:
+                known[node] = operations[node.op](*arguments, out=out)
+            else:
+                known[node] = operations[node.op](*arguments)
+            for arg in spent:
+                del known[arg]
     return [known[root] for root in roots]
 
 

@@ -1,7 +1,6 @@
 """What can be wrong with the points and cells of a mesh file."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from dwr_fenicsx.case.mesh_files.contacts import ROUNDING, find_contacts
 from dwr_fenicsx.case.mesh_files.surfaces import components, equal_pairs, polygon_note
@@ -108,6 +107,8 @@ def joined(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     Points merge only if they are far closer than the edges at both, so no cell collapses.
     A point that is in no cell stays by itself.
     """
+    from scipy.spatial import KDTree  # slow to import, and rarely needed
+
     shortest = np.full(len(points), np.inf)
     lengths = np.sqrt(squared_edge_lengths(points[cells]).min(axis=1))
     np.minimum.at(shortest, cells, lengths[:, None])
