@@ -1,5 +1,7 @@
 """Marking by fixed fractions, as in the paper and its program, and uniform marking."""
 
+from collections.abc import Iterator
+
 from mpi4py import MPI
 
 import numpy as np
@@ -11,11 +13,10 @@ from dwr_fenicsx.grid.slab import Slab, runs_of
 from dwr_fenicsx.problem.settings import Adapt
 from dwr_fenicsx.sweeps.solver_grid import SolverGrid
 
-SHARING = 1.0
-"""Neighbours share a mesh while the others' marks add at most this many times each one's own.
-
-A limit on the mesh's size instead would let the others' marks outweigh a small fraction.
-"""
+SHARING = 0.4
+"""Neighbours are marked as one, while that gains this share as much per cell as their own marks."""
+_ALIKE = 2.5
+"""Nor may their fractions differ by more than this factor, since they take the mean."""
 CLOSURE = 8
 """Keeping a mesh conforming is taken to multiply the new cells by less than this."""
 
@@ -39,27 +40,49 @@ def mark_fractions(grid: SolverGrid, estimate: Estimate) -> Marks:
     if settings.time_fraction > 0 and not grid.model.stationary:
         worst = np.argsort(-(estimate.by_slab + estimate.spread_by_slab)[:felt], kind="stable")
         splits[worst[: max(int(settings.time_fraction * len(grid.slabs) + 1e-9), 1)]] = 1
-    marks, room = Marks(splits), 0.0
-    for number, slab in enumerate(grid.slabs[:felt]):
-        if not grid.owns(slab):
-            continue
-        sizes, fraction = (
-            np.abs(slab.indicators),
-            settings.space_fractions[splits[number]],
-        )
-        halvings = choose_cells(grid.group, sizes, fraction, settings) * grid.domain.dimension
-        halvings = _within_growth(grid, slab, sizes, halvings)
-        children, stretch = np.exp2(halvings), range(number, number + 1)
-        own_room = grid.group.allreduce((children + SHARING * (children - 1).clip(0)).sum())
-        last = marks.cells[-1] if marks.cells else None
-        if last and last.slabs.stop == number and grid.slabs[number - 1].mesh is slab.mesh:
-            union, room = np.maximum(last.halvings, halvings), min(room, own_room)
-            if grid.group.allreduce(np.exp2(union).sum()) <= room and _fits(grid, slab, union):
-                stretch = range(marks.cells.pop().slabs.start, number + 1)
-                halvings, own_room = union, room
-        room = own_room
-        marks.cells.append(CellMarks(stretch, halvings, _merges(grid, halvings)))
+    marks, first = Marks(splits), 0
+    for run in runs_of(grid.felt()):
+        numbers = range(first, first := first + len(run))
+        for stretch, sizes, chosen in (
+            _stretches(grid, numbers, splits) if grid.owns(run[0]) else ()
+        ):
+            halvings = _within_growth(grid, run[0], sizes, chosen * grid.domain.dimension)
+            marks.cells.append(CellMarks(stretch, halvings, _merges(grid, halvings)))
     return marks
+
+
+def _stretches(
+    grid: SolverGrid, numbers: range, splits: np.ndarray
+) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
+    """Cut a run into stretches that share a mesh; with their joint indicators and chosen cells.
+
+    Setting up a mesh costs as much as many slabs on it. Each slab counts alike, as it would alone.
+    """
+    settings, comm = grid.case.adapt, grid.group
+    fractions = np.array(settings.space_fractions)[splits]
+
+    def choose(stretch: range, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """And the share of the indicators that they hold, and their number, over all slabs."""
+        chosen = choose_cells(comm, sizes, fractions[stretch].mean(), settings)
+        marked = chosen > 0
+        return chosen, comm.allreduce(np.array([sizes[marked].sum(), len(stretch) * marked.sum()]))
+
+    first, joint, chosen, alone = numbers.start, np.zeros(0), np.zeros(0), np.zeros(2)
+    for number in numbers:
+        sizes = np.abs(grid.slabs[number].indicators)
+        sizes /= comm.allreduce(sizes.sum()) or 1.0
+        own, own_yield = choose(range(number, number + 1), sizes)
+        own_fractions = fractions[first : number + 1]
+        if number > first and own_fractions.max() <= _ALIKE * own_fractions.min():
+            together, (held, count) = choose(range(first, number + 1), joint + sizes)
+            held_alone, count_alone = alone + own_yield
+            if held * count_alone >= SHARING * held_alone * count:
+                joint, chosen, alone = joint + sizes, together, alone + own_yield
+                continue
+        if number > first:
+            yield range(first, number), joint, chosen
+        first, joint, chosen, alone = number, sizes, own, own_yield
+    yield range(first, numbers.stop), joint, chosen
 
 
 def choose_cells(comm: MPI.Comm, sizes: np.ndarray, fraction: float, settings: Adapt) -> np.ndarray:

@@ -153,10 +153,18 @@ def test_no_mesh_grows_past_the_limit(step, growth):
     assert all(0.75 * growth * 32 <= slab.cells <= growth * 32 for slab in slabs)
 
 
-def test_sharing_a_mesh_at_most_doubles_a_slabs_marks(step):
-    _, marks, _ = step("adapt.space_fractions=[0.125, 0.125]")
-    assert 1 < len(marks.cells) < 10
-    assert all(4 <= (shared.halvings > 0).sum() <= 8 for shared in marks.cells)
+def test_slabs_are_marked_together_until_the_error_has_moved_on(tmp_path):
+    (tmp_path / "hill.toml").write_text(HILL)
+    case = dwr.load_case(tmp_path / "hill.toml", ["adapt.space_fractions=[0.125, 0.125]"])
+    with dwr.create_grid(case) as grid:
+        dwr.solve_primal(grid)
+        dwr.solve_dual(grid)
+        found = dwr.estimate(grid)
+        for number, slab in enumerate(grid.slabs):  # four cells, and four others each time
+            slab.indicators = np.roll(np.append([4.0, 3.9, 3.8, 3.7], np.zeros(28)), 4 * number)
+        marks = dwr.mark(grid, found)
+    assert [len(shared.slabs) for shared in marks.cells] == [2] * 5  # three would gain a third
+    assert all(0 < (shared.halvings > 0).sum() <= 4 for shared in marks.cells)
 
 
 def test_the_bottom_fraction_takes_back_cells_that_matter_little(tmp_path):
