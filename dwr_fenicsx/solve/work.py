@@ -1,6 +1,6 @@
 """The degrees that a run may take, and roughly what a loop costs on them."""
 
-from math import factorial
+from math import factorial, inf
 from typing import NamedTuple
 
 from dwr_fenicsx.problem.problem import Case
@@ -11,8 +11,9 @@ _HIGHEST_IN_SPACE, _HIGHEST_IN_TIME = {1: 5, 2: 6, 3: 4}, 4
 _FIRST_IN_SPACE, _FIRST_IN_TIME = {1: 3, 2: 3, 3: 2}, 2
 _PER_SLAB = 600
 """What a slab costs whatever its size, in unknowns of the dual."""
-_CHEAP = 300_000
-"""The work of a first loop that takes a second or two."""
+_CHEAP, _DEAR = 300_000, 15_000_000
+"""The work of a first loop that takes a second or two, and of one that takes a minute."""
+_FEW_CELLS = 500
 
 
 class Degrees(NamedTuple):
@@ -54,14 +55,17 @@ def first_degrees(case: Case, residual: Residual) -> Degrees:
     slabs, cells = 1.0, len(problem.domain.cells)
     if time := problem.time:
         slabs = time.slabs if time.step is None else (time.end - time.start) / time.step
-    for lowered in range(3):
-        wanted = _FIRST_IN_SPACE[problem.domain.dimension] - lowered, _FIRST_IN_TIME - lowered
-        pair = Degrees(
-            *(
-                min(max(own, allowed[0]), allowed[-1])
-                for own, allowed in zip(wanted, (in_space, in_time), strict=True)
-            )
-        )
-        if work(case, residual, pair, cells, slabs) <= _CHEAP * 50**lowered:
+    p, r = _FIRST_IN_SPACE[problem.domain.dimension], _FIRST_IN_TIME
+    # A degree is lowered first where the grid is fine already.
+    one_lower = (p, r - 1) if cells <= _FEW_CELLS else (p - 1, r - 1)
+    for wanted, limit in (
+        ((p, r), _CHEAP),
+        (one_lower, _DEAR),
+        ((p - 1, r - 1), _DEAR),
+        ((p - 2, r - 2), inf),
+    ):
+        each = zip(wanted, (in_space, in_time), strict=True)
+        pair = Degrees(*(min(max(own, allowed[0]), allowed[-1]) for own, allowed in each))
+        if work(case, residual, pair, cells, slabs) <= limit:
             break
     return pair

@@ -36,11 +36,12 @@ def test_a_degree_that_is_given_stays(run_case):
     assert {p for p, _ in pairs(result)} == {4} and pairs(result)[-1][1] > 2
 
 
-def test_a_large_first_grid_starts_lower(tmp_path):
+@pytest.mark.parametrize(("side", "slabs", "first"), [(40, 20, (2, 1)), (10, 200, (3, 1))])
+def test_a_large_first_grid_starts_lower_where_it_is_fine(tmp_path, side, slabs, first):
     (tmp_path / "case.toml").write_text(WAVE)
-    case = dwr.load_case(tmp_path / "case.toml", ["mesh.cells=[40, 40]", "time.slabs=20"])
+    case = dwr.load_case(tmp_path / "case.toml", [f"mesh.cells={[side] * 2}", f"time.{slabs=}"])
     with dwr.create_grid(case) as grid:
-        assert grid.model.degrees == (2, 1)
+        assert grid.model.degrees == first
 
 
 def test_newton_takes_its_guess_to_the_new_degree(run_case):
