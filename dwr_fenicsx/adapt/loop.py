@@ -23,6 +23,8 @@ _SLOW = 0.35
 """On four times the cells, a smooth error falls to a quarter or less; a singular one does not."""
 _ALWAYS_CHECKED = {1: 20_000, 2: 20_000, 3: 6_000}
 """By dimension: after a loop with fewer unknowns, the next checks its resolution in any case."""
+_LOOSEST_IF_NONLINEAR = 1e-6
+"""Of the solvers' tolerances. The estimate counts what they leave."""
 _COMPLAINTS = 3
 """A coefficient that is out of its range in so many loops in a row is no artefact of the grid."""
 
@@ -51,6 +53,8 @@ def _loops(
     grid: SolverGrid, history: History, started: float, on_pause: Callable[[], bool]
 ) -> Iterator[Loop]:
     complaints = 0
+    if not history.loops and not grid.model.residual.is_linear and grid.case.adapt.loops is None:
+        grid.precision.tolerance = _LOOSEST_IF_NONLINEAR / 10  # the first loop only shows the way
     while True:
         earlier = history.loops[: len(history.loops) - grid.recorded]
         grid.checks_resolution = not grid.goals.knows_error and (
@@ -112,7 +116,8 @@ def adapt(grid: SolverGrid, found: Estimate, judged: numbers.Judged, history: Hi
             f"the next grid would pass adapt.max_dofs = {limit:,.0f}",
         )
         return False
-    grid.precision.tolerance = float(np.clip(3e-4 * precision, 1e-13, 1e-7))
+    loosest = 1e-7 if grid.model.residual.is_linear else _LOOSEST_IF_NONLINEAR
+    grid.precision.tolerance = float(np.clip(3e-4 * precision, 1e-13, loosest))
     return True
 
 

@@ -7,6 +7,8 @@ from dwr_fenicsx.problem.settings import Adapt
 DEFAULT_RELATIVE_TOLERANCE = 0.01
 AIM = 0.85
 """The last loop aims at this share of what would do: just missing it costs a whole loop."""
+_AIM_IF_SURE = 0.94
+"""Once a few loops have measured the error itself, the forecast is good to a few percent."""
 _CHEAP, _COSTLY = 20_000, 1_000_000
 """The unknowns of a loop that takes about a second, and about a minute."""
 _PATIENCE = 6
@@ -34,7 +36,8 @@ def reduction(loops: list[Loop], knows_error: bool) -> float | None:
         return None
     # One loop's wide bar may be chance. A singularity widens them all.
     widening = min(loop.bound / loop.indicated for loop in loops[-2:] if loop.indicated)
-    needed = AIM * last.tolerance / (widening * last.indicated)
+    aim = _AIM_IF_SURE if knows_error and len(loops) > 2 else AIM
+    needed = aim * last.tolerance / (widening * last.indicated)
     return min(needed, AIM if knows_error else AIM * trust.FALLEN)
 
 

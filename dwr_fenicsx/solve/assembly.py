@@ -8,6 +8,7 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 from dolfinx.fem import Function, IntegralType
+from petsc4py import PETSc
 
 from dwr_fenicsx.forms.catalogue import Role
 from dwr_fenicsx.forms.weak_form import DIRICHLET, NATURAL
@@ -35,6 +36,7 @@ class Assembler:
         self._functions: dict[str, Function] = {}
         self._set: dict[str, tuple[np.ndarray, int]] = {}
         self._pattern: Any = None
+        self._scratch: Any = None
 
     def has(self, role: Role) -> bool:
         return role in self._forms.by_role
@@ -71,6 +73,8 @@ class Assembler:
     def matrix(self, role: Role, into: Matrix | None = None) -> Matrix:
         """The forms over cells all give one pattern, so their matrices add entry by entry."""
         form = self._form(role)
+        if self._live.comm.size == 1 and role is not Role.BOUNDARY_MASS:
+            return self._serial_matrix(form, into)
         if into is not None:
             into.petsc.zeroEntries()
         elif self._pattern is None or role is Role.BOUNDARY_MASS:
@@ -81,6 +85,18 @@ class Assembler:
         into.petsc.assemble()
         if self._pattern is None and role is not Role.BOUNDARY_MASS:
             self._pattern = copy.copy(into.petsc)  # another reference, and no second matrix
+        return into
+
+    def _serial_matrix(self, form: Any, into: Matrix | None) -> Matrix:
+        """dolfinx adds to a matrix of its own twice as fast as to PETSc's."""
+        if self._scratch is None:
+            self._scratch = own = dolfinx.fem.create_matrix(form)
+            self._rows = own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType)
+        self._scratch.data[:] = 0
+        values = dolfinx.fem.assemble_matrix(self._scratch, form).data
+        if into is None:
+            return Matrix.sharing(self._live.comm, *self._rows, values.copy())
+        into.overwrite(values)
         return into
 
     def destroy(self) -> None:

@@ -10,10 +10,11 @@ from dwr_fenicsx.geometry.patches import Patches
 from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.grid.slab import Run
 from dwr_fenicsx.solve.integrals import integrate, quadrature
-from dwr_fenicsx.solve.linear import LinearSolver, Recipe
+from dwr_fenicsx.solve.linear import LinearSolver
 from dwr_fenicsx.solve.model import Level
 from dwr_fenicsx.solve.operators import Operators
 from dwr_fenicsx.solve.points import add_point_source
+from dwr_fenicsx.solve.recipes import Recipe
 from dwr_fenicsx.solve.spaces import Spaces
 from dwr_fenicsx.solve.time_rule import TimeRule
 from dwr_fenicsx.symbolic.graph import ZERO, Node

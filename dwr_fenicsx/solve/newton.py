@@ -19,9 +19,9 @@ from dwr_fenicsx.solve.krylov import field_sizes
 from dwr_fenicsx.solve.slab_solvers import SlabSolver
 from dwr_fenicsx.solve.system import SlabSystem
 
-_QUICK = 0.2
+_QUICK = 0.3
 """A factorisation serves while each step is at most this share of the one before."""
-_WORN = 6
+_WORN = 8
 """A factorisation that needed more steps than this is not kept for the next slab."""
 _STAGNATION = 1e-5
 """A step this small that cannot be improved is rounding, or a kink. The estimate counts it."""

@@ -167,9 +167,8 @@ class Operators:
         if matrix is None or state is not None or kept_for is not version:
             with self.spaces.timing("matrices"):
                 matrix = self.prepared(level, slab, sample, state).matrix(role, matrix)
-            self._matrices[key] = version, matrix
-        # The richer level assembles adjoints.
-        return matrix.T if level is model.high and not model.residual.symmetric else matrix
+            self._matrices[key], matrix.symmetric = (version, matrix), model.residual.symmetric
+        return matrix.T if level is model.high else matrix  # the richer level assembles adjoints
 
     def destroy(self) -> None:
         while self._matrices:

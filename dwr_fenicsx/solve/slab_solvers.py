@@ -8,7 +8,8 @@ from petsc4py import PETSc
 
 from dwr_fenicsx.grid.matrix import Matrix
 from dwr_fenicsx.libraries import factoriser
-from dwr_fenicsx.solve.linear import LinearSolver, Recipe
+from dwr_fenicsx.solve.linear import LinearSolver, Spares
+from dwr_fenicsx.solve.recipes import Recipe
 from dwr_fenicsx.solve.system import SlabSystem
 
 
@@ -23,8 +24,11 @@ class SlabSolver(Protocol):
 class Coupled:
     """Solves for all modes at once."""
 
-    def __init__(self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe) -> None:
+    def __init__(
+        self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe, spares: Spares
+    ) -> None:
         self._modes = modes = system.modes
+        self._spares = spares
         splits = recipe.options.get("pc_type") == "fieldsplit"
         self._shell = None
         if modes > 1 and recipe.method == "amg" and not splits:
@@ -33,7 +37,7 @@ class Coupled:
             name: rows.repeat(modes) for name, rows in recipe.fields.items()
         }
         recipe = replace(recipe, symmetric=recipe.symmetric and modes == 1, fields=fields)
-        self.linear = LinearSolver(
+        self.linear = spares.solver(
             system.assembled(not splits), fixed.repeat(modes), recipe, self._shell
         )
 
@@ -42,7 +46,7 @@ class Coupled:
         return flat.reshape(-1, self._modes).T
 
     def destroy(self) -> None:
-        self.linear.destroy()
+        self._spares.give_back(self.linear)
         if self._shell is not None:
             self._shell.release()
 
@@ -99,10 +103,12 @@ class _Conjugates:
 
     _SIGNS = np.array([[1.0], [-1.0]])
 
-    def __init__(self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe) -> None:
+    def __init__(
+        self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe, spares: Spares
+    ) -> None:
         matrix = system.with_tables(*(self._SIGNS * own for own in system.tables)).upper_triangle()
         matrix.setOption(PETSc.Mat.Option.SPD, True)  # tells MUMPS not to pivot
-        self._linear = LinearSolver(matrix, fixed.repeat(2), recipe)
+        self._linear, self._spares = spares.solver(matrix, fixed.repeat(2), recipe), spares
 
     @classmethod
     def suits(cls, system: SlabSystem, recipe: Recipe) -> bool:
@@ -121,7 +127,7 @@ class _Conjugates:
         return self._linear.solve((self._SIGNS * load).T.ravel()).reshape(-1, 2).T
 
     def destroy(self) -> None:
-        self._linear.destroy()
+        self._spares.give_back(self._linear)
 
 
 class Diagonalised:
@@ -130,7 +136,9 @@ class Diagonalised:
     Where M or A changes within the slab, it takes their means, and is only a preconditioner.
     """
 
-    def __init__(self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe) -> None:
+    def __init__(
+        self, system: SlabSystem, fixed: np.ndarray, recipe: Recipe, spares: Spares
+    ) -> None:
         derivative, steps = system.tables
         values, vectors = np.linalg.eig(derivative)
         columns: list[np.ndarray] = []
@@ -144,7 +152,7 @@ class Diagonalised:
             columns += [vector.real, vector.imag][: len(block)]
             kind = _Conjugates if b and _Conjugates.suits(system, recipe) else Coupled
             self._solvers.append(
-                (own, kind(system.with_tables(block, steps[own, own]), fixed, recipe))
+                (own, kind(system.with_tables(block, steps[own, own]), fixed, recipe, spares))
             )
         self._to_modes = np.array(columns).T
         self._from_modes = np.linalg.inv(self._to_modes)

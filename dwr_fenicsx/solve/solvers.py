@@ -9,11 +9,12 @@ from typing import Any, Literal
 import numpy as np
 
 from dwr_fenicsx.grid.matrix import Matrix
-from dwr_fenicsx.grid.slab import Slab
+from dwr_fenicsx.grid.slab import Run, Slab
 from dwr_fenicsx.grid.space import Space
 from dwr_fenicsx.solve.krylov import scaled_gmres
-from dwr_fenicsx.solve.linear import Method, Recipe
+from dwr_fenicsx.solve.linear import Spares
 from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.solve.recipes import Method, Recipe
 from dwr_fenicsx.solve.slab_solvers import Coupled, Diagonalised, Levelled, SlabSolver
 from dwr_fenicsx.solve.spaces import Spaces
 from dwr_fenicsx.solve.system import SlabSystem
@@ -29,6 +30,9 @@ _FACTORISATION_COST = 25
 """In iterations."""
 _LOOSE = 1e-4
 """The tolerance of a solve that only corrects: a Newton step, or the reference less the primal."""
+_FOR_THE_GAP = 1e-2
+_TIGHT = 1e-10
+"""The tolerance until a loop has tied it to the goal's."""
 
 
 @dataclass
@@ -39,8 +43,10 @@ class Precision:
     failed on this rank, the run ``gave_up_iterating``, and systems are factorised.
     """
 
-    tolerance: float = 1e-10
+    tolerance: float = _TIGHT
     gave_up_iterating: bool = False
+    reference_counts: bool = True
+    """Whether estimates use the reference. Otherwise it only shows if the grid resolves u."""
 
 
 def method_for(model: Model, unknowns: float) -> Method:
@@ -66,8 +72,12 @@ class Solvers:
     def __init__(self, spaces: Spaces, precision: Precision) -> None:
         self._spaces, self._model, self._precision = spaces, spaces.model, precision
         self._kept: dict[tuple[Unknown, float], _Kept] = {}
-        self.lengths = Counter[float]()
-        """How many of the mesh's slabs have each length."""
+        self._spares, self._lengths = Spares(), Counter[float]()
+        self._solved = Counter[tuple[Unknown, float]]()
+
+    def expect(self, slabs: Run) -> None:
+        """The mesh's slabs. Their lengths tell how long each solver will serve."""
+        self._lengths = Counter(slab.length for slab in slabs)
 
     def solve(
         self,
@@ -79,7 +89,11 @@ class Solvers:
     ) -> np.ndarray:
         """With zero at the fixed unknowns."""
         if self._model.shares_matrices:
-            return self.prefetch(unknown, slab, lambda: system).solve(load, guess)
+            solution = self.prefetch(unknown, slab, lambda: system).solve(load, guess)
+            self._solved[key := (unknown, slab.length)] += 1
+            if self._solved[key] == self._lengths[slab.length]:
+                self._kept.pop(key).solver.destroy()
+            return solution
         space = self._space(unknown)
         size = space.numbering.size_global
         reuses = self._model.dimension > 1 and size >= _REUSED_FROM and not self._model.stationary
@@ -99,7 +113,7 @@ class Solvers:
         if key not in self._kept:
             if len(self._kept) >= SOLVERS_KEPT:
                 self._kept.pop(next(iter(self._kept))).solver.destroy()
-            uses = self.lengths[slab.length] if self._model.shares_matrices else 1
+            uses = self._lengths[slab.length] if self._model.shares_matrices else 1
             self._kept[key] = _Kept(self.built(unknown, system(), exact=False, uses=uses))
         return self._kept[key].solver
 
@@ -136,9 +150,11 @@ class Solvers:
             )
             kind = Diagonalised if splits else Coupled
             if not len(constants := floating(self._spaces, space, system, self._may_float)):
-                return kind(system, fixed, recipe)
+                return kind(system, fixed, recipe, self._spares)
             pinned, weights = _pins_and_weights(self._spaces, space, constants)
-            return Levelled(kind(system, fixed | pinned, recipe), constants, weights, space.comm)
+            return Levelled(
+                kind(system, fixed | pinned, recipe, self._spares), constants, weights, space.comm
+            )
 
     def _space(self, unknown: Unknown) -> Space:
         return self._spaces.low if unknown == "primal" else self._spaces.high
@@ -152,8 +168,11 @@ class Solvers:
         return [index for index, is_free in enumerate(free) if is_free and len(components) > 1]
 
     def _tolerance(self, unknown: Unknown) -> float:
-        if unknown == "dual":  # it only weights a residual, so it needs fewer digits
-            return 100 * self._precision.tolerance
+        if unknown == "dual":  # it only weights a residual that is small itself
+            own = self._precision.tolerance
+            return min(own * (100 if own <= _TIGHT else 2000), _LOOSE)
+        if unknown == "reference" and not self._precision.reference_counts:
+            return _FOR_THE_GAP
         return self._precision.tolerance if self._model.residual.is_linear else _LOOSE
 
     def _recipe(self, unknown: Unknown, space: Space) -> Recipe:
@@ -198,6 +217,8 @@ class Solvers:
     def destroy(self) -> None:
         while self._kept:
             self._kept.popitem()[1].solver.destroy()
+        self._spares.destroy()
+        self._solved.clear()
 
 
 def floating(spaces: Spaces, space: Space, system: SlabSystem, components: list[int]) -> np.ndarray:

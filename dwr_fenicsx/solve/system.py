@@ -79,9 +79,9 @@ class SlabSystem:
 
     def upper_triangle(self) -> Any:
         """As ``assembled``, of a system on one rank whose matrices and tables are symmetric."""
-        offsets, columns, _ = self.products[0].matrix.petsc.getValuesCSR()
+        offsets, columns, _ = self.products[0].matrix.rows()
         kept = np.flatnonzero(columns >= np.repeat(np.arange(len(offsets) - 1), np.diff(offsets)))
-        entries = np.array([own.matrix.petsc.getValuesCSR()[2][kept] for own in self.products])
+        entries = np.array([own.matrix.rows()[2][kept] for own in self.products])
         values = entries.T @ np.array([own.table.ravel() for own in self.products])
         rows = kept.searchsorted(offsets).astype(PETSc.IntType), columns[kept], values.ravel()
         size = self.modes * (len(offsets) - 1)
@@ -100,8 +100,8 @@ class SlabSystem:
                     own.table.item(), own.matrix.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN
                 )
             return matrix
-        offsets, columns, _ = first.matrix.petsc.getValuesCSR()
-        entries = np.stack([own.matrix.petsc.getValuesCSR()[2] for own in self.products], axis=1)
+        offsets, columns, _ = first.matrix.rows()
+        entries = np.stack([own.matrix.rows()[2] for own in self.products], axis=1)
         if self.sparse:
             rows = np.repeat(np.arange(*first.matrix.petsc.getOwnershipRange()), np.diff(offsets))
             kept = entries.any(axis=1) | (rows == columns)

@@ -1,6 +1,5 @@
 """The backward sweep: the dual solution on every slab that a goal can feel."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -48,9 +47,6 @@ class _BackwardSweep:
         # Estimates wait until the neighbour has its value, unless nobody is waiting for it.
         self._defers = grid.layout.groups > 1 and grid.model.shares_matrices
 
-    def _count_lengths(self, ops: Operators, run: Run) -> None:
-        self._solvers(ops).lengths = Counter(slab.length for slab in run)
-
     def _solvers(self, ops: Operators) -> Solvers:
         return ops.spaces.live.once(Solvers, lambda: Solvers(ops.spaces, self._grid.precision))
 
@@ -58,7 +54,7 @@ class _BackwardSweep:
         undone = [slab for slab in self._runs[i][::-1] if not slab.has(Slab.dual_start)]
         for slab in of_distinct_lengths(undone) if self._defers else ():
             ops = self._grid.operators(slab)
-            self._count_lengths(ops, self._runs[i])
+            self._solvers(ops).expect(self._runs[i])
             self._solvers(ops).prefetch("dual", slab, partial(self._system, ops, slab))
 
     def advance(self, i: int, carried: Any) -> Any:
@@ -66,7 +62,7 @@ class _BackwardSweep:
         if carried == PAUSED:
             return PAUSED
         ops, later = grid.operators(run[0]), None
-        self._count_lengths(ops, run)
+        self._solvers(ops).expect(run)
         with grid.timing("dual"):
             for batch in list(batches(run, most=16 if self._model.shares_matrices else 1))[::-1]:
                 if not batch[0].has(Slab.dual_start) and paused(grid):

@@ -1,6 +1,5 @@
 """The forward sweep: the primal solution on every slab, and the goals on those of their windows."""
 
-from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -68,7 +67,7 @@ class _ForwardSweep:
         run, grid, model = self._runs[i], self._grid, self._model
         self._announce(i)
         ops = grid.operators(run[0])
-        self._steps(ops).solvers.lengths = Counter(slab.length for slab in run)
+        self._steps(ops).solvers.expect(run)
         if grid.layout.groups == 1 or not model.shares_matrices:
             return
         for batch in batches(run):

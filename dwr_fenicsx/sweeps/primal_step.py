@@ -20,6 +20,8 @@ _NEWTON_TOLERANCE = 10
 """In units of the linear solvers' tolerance. The last step is taken too, and gains a digit."""
 _SETTLED, _MOST_ROUNDS = 0.2, 4
 """A slab is solved again, at most so often, while its stabilisation changes by more than this."""
+_FEW = 4
+"""The factorisations that an extrapolated guess may take, before the level one is tried."""
 _SECOND_ORDER = 0.1
 """Beyond this share of a field, a second step of the reference would be no improvement."""
 
@@ -38,6 +40,15 @@ def load_finely(ops: Operators, batch: Run) -> None:
             found = load_moments(ops, level, batch), dirichlet_values(ops, level, batch)
         for slab, moments, values in zip(batch, *found, strict=True):
             slab.fine_moments, slab.fine_boundary = moments, values
+
+
+def _extrapolated(previous: Slab | None, slab: Slab, level: np.ndarray) -> np.ndarray | None:
+    """A ``level`` guess, with the slope in time that the slab before had."""
+    if previous is None or len(level) == 1:
+        return None
+    slope, guess = previous.primal[1] * slab.length / previous.length, level.copy()
+    guess[:2] += np.outer([-ends(2)[0][1], 1], slope)
+    return guess
 
 
 class PrimalSteps:
@@ -108,6 +119,7 @@ class PrimalSteps:
         parameters = (
             upwinding.parameters(spaces, ops.coefficients(slab).times, guess) if follows else None
         )
+        ahead = _extrapolated(previous, slab, guess)
         for _ in range(_MOST_ROUNDS):
             if parameters is not None:
                 slab.stabilisation = parameters
@@ -120,8 +132,14 @@ class PrimalSteps:
                 spaces.fixed(spaces.low),
                 slab.boundary,
             )
-            if (solution := self._persisting(equations, guess, slab.length, is_first)) is None:
+            solution = None
+            if ahead is not None and self._is_nearer(equations, ahead, guess):
+                solution = self.newton.solve(equations, ahead, slab.length, self._tolerance, _FEW)
+            if solution is None:
+                solution = self._persisting(equations, guess, slab.length, is_first)
+            if solution is None:
                 return None
+            ahead = None
             if parameters is None:
                 break
             guess, parameters = (
@@ -132,6 +150,21 @@ class PrimalSteps:
                 break
         assert solution is not None
         return solution, load
+
+    @property
+    def _tolerance(self) -> float:
+        return _NEWTON_TOLERANCE * self._precision.tolerance
+
+    def _is_nearer(self, equations: SlabEquations, one: np.ndarray, other: np.ndarray) -> bool:
+        """Whether one guess leaves less of every field's residual than the other."""
+        space = self._spaces.low
+        fields = self._model.field_of[space.component]
+        with np.errstate(all="ignore"):
+            left = [equations.residual(own) * ~equations.fixed for own in (one, other)]
+        first, second = (
+            field_sizes(space.comm, fields, np.nan_to_num(own, nan=np.inf)) for own in left
+        )
+        return bool((first <= second).all())
 
     def _is_settled(self, old: np.ndarray, new: np.ndarray) -> bool:
         """Each cell's change is held against its full streamline, about its size / degree."""
@@ -151,7 +184,7 @@ class PrimalSteps:
         self, equations: SlabEquations, guess: np.ndarray, length: float, is_first: bool
     ) -> np.ndarray | None:
         """Where a shorter slab would not help, by continuation, and then from another guess."""
-        newton, tolerance = self.newton, _NEWTON_TOLERANCE * self._precision.tolerance
+        newton, tolerance = self.newton, self._tolerance
         if is_first and self._model.stationary and self._is_adrift(equations, guess):
             guess = self._tilted(equations, guess)
         found = newton.solve(equations, guess, length, tolerance)
@@ -246,6 +279,6 @@ class PrimalSteps:
         return any(goal.boundary is not None for goal in self._model.problem.goals)
 
     def destroy(self) -> None:
-        self.solvers.destroy()
         if newton := vars(self).pop("newton", None):
             newton.destroy()
+        self.solvers.destroy()

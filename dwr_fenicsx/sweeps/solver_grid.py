@@ -50,7 +50,10 @@ class SolverGrid(Grid):
         super().__init__(
             case, comm, _cell_budget(self.model), self.model.low.degrees, self.model.high.degrees
         )
-        self.precision, self.rules = Precision(), rules_of(case.problem)
+        self.precision = Precision(
+            reference_counts=self.goals.needs_reference or bool(self.model.remainders)
+        )
+        self.rules = rules_of(case.problem)
         self.checks_resolution = False
         """Whether the next forward sweep also solves in the richer space, to judge the grid by."""
         self.target: Target | None = None

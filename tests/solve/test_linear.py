@@ -6,7 +6,7 @@ import pytest
 
 import dwr_fenicsx as dwr
 from benchmarks.performance.processes import CONE
-from dwr_fenicsx.solve import linear, solvers
+from dwr_fenicsx.solve import recipes, solvers
 from dwr_fenicsx.solve.linear import LinearSolver
 
 ONE_LOOP = ["adapt.loops=1", "time.slabs=2", "solver.method=amg"]
@@ -74,9 +74,9 @@ def test_the_automatic_solver_falls_back_whatever_its_options(run_case, monkeypa
 
 @pytest.mark.parametrize(("symmetric", "expected"), [(True, "hypre"), (False, "gamg")])
 def test_boomeramg_is_chosen_only_without_convection(monkeypatch, symmetric, expected):
-    monkeypatch.setattr(linear, "has_package", lambda name: True)
-    recipe = linear.Recipe("amg", symmetric, 1e-8, {})
-    assert linear._multigrid(None, recipe)["pc_type"] == expected
+    monkeypatch.setattr(recipes, "has_package", lambda name: True)
+    recipe = recipes.Recipe("amg", symmetric, 1e-8, {})
+    assert recipes._multigrid(None, recipe)["pc_type"] == expected
 
 
 def test_changing_a_number_compiles_nothing(tmp_path, monkeypatch):
@@ -86,3 +86,18 @@ def test_changing_a_number_compiles_nothing(tmp_path, monkeypatch):
     values = {dwr.run(dwr.load_case(CONE, ["adapt.loops=1", *more])).value for more in ([], edits)}
     assert len(values) == 2
     assert len(list(cache.iterdir())) == 1
+
+
+FOIL = """
+    mesh = { lower = [0, 0, 0], upper = [1, 1, 0.003], cells = [5, 4, 1] }
+    equation = { source = 1 }
+    boundary = [{ type = "dirichlet", where = "x == 0 or x == 1 or y == 0 or y == 1" }]
+    goal = { type = "mean" }
+    discretisation = { space_degree = 2 }
+    adapt = { tolerance = 1e-5 }
+"""
+
+
+def test_multigrid_does_not_stop_early_in_thin_cells(run_case):
+    result, series = run_case(FOIL), 0.03514425
+    assert result.estimate == pytest.approx(series - result.value, rel=0.1)

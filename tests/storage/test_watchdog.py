@@ -14,6 +14,7 @@ from petsc4py import PETSc
 import dwr_fenicsx as dwr
 from dwr_fenicsx.job import Job
 from dwr_fenicsx.solve import linear
+from dwr_fenicsx.solve.recipes import Recipe
 from dwr_fenicsx.storage import watchdog
 from dwr_fenicsx.storage.signals import Signals
 
@@ -110,7 +111,7 @@ def test_other_threads_run_during_a_large_factorisation():
     (other := threading.Thread(target=look)).start()
     try:
         for _ in range(100):
-            recipe = linear.Recipe("direct", True, 1e-8, {})
+            recipe = Recipe("direct", True, 1e-8, {})
             solver = linear.LinearSolver(matrix.copy(), np.zeros(size, dtype=bool), recipe)
             assert solver.solve(np.ones(size))[-1] == pytest.approx(0.5)
             solver.destroy()
