@@ -103,7 +103,7 @@ def judged_run(
     ending = result.status, result.reason, len(result.loops)
     each = [Verdict(*ending, np.nan, np.nan, np.nan, tolerances[0], seconds)]
     if result.loops:
-        numbers = zip(errors(result), result.goals, tolerances, strict=True)
+        numbers = zip(_errors(result, errors), result.goals, tolerances, strict=True)
         each = [
             Verdict(*ending, error, own.estimate, own.bound, tolerance, seconds)
             for error, own, tolerance in numbers
@@ -111,6 +111,15 @@ def judged_run(
     result.close()
     worst, *others = sorted(each, key=lambda own: -own.share)
     return replace(worst, others=tuple(others), compiled=_compilations() != cached)
+
+
+def _errors(result: dwr.Result, errors: Callable[[dwr.Result], Sequence[float]]) -> Sequence[float]:
+    try:
+        return errors(result)
+    except dwr.RunError:  # a run that is cut short keeps no solution to integrate a norm on
+        if result.status == "converged":
+            raise
+        return [np.nan] * len(result.goals)
 
 
 def _compilations() -> int:
