@@ -1,11 +1,11 @@
-"""Takes about eight minutes, and wants a machine that does nothing else."""
+"""Takes about twenty minutes, and wants a machine that does nothing else."""
 
 import os
 import platform
 from argparse import ArgumentParser
 from pathlib import Path
 
-from benchmarks.performance import costs, growth, ranks, schemes
+from benchmarks.performance import costs, growth, ranks, rivals, schemes
 from benchmarks.performance.processes import ROOT, python, timed
 
 PAGE = ROOT / "docs" / "performance.md"
@@ -20,7 +20,13 @@ def main() -> None:
         metavar=("BINARY", "PRM"),
         help="race dwr-diffusion: its program, and its KoecherBruchhaeuser2d.prm",
     )
-    peer = parser.parse_args().peer
+    parser.add_argument(
+        "--rival",
+        metavar="COMMAND",
+        help="race a convergence study, which is called with a problem's name and a tolerance",
+    )
+    options = parser.parse_args()
+    peer = options.peer
     if missing := [str(path) for path in peer or () if not path.is_file()]:
         parser.error(f"no such file: {', '.join(missing)}")
     versions = ", ".join(timed([*python(), "-m", "dwr_fenicsx", "--version"]).printed.splitlines())
@@ -30,6 +36,7 @@ def main() -> None:
         f"({platform.machine()}), with\n{versions}.\n"
         "On a shared or virtual machine, times vary by tens of percent from run to run.",
         schemes.section(schemes.race(*peer) if peer else schemes.BASELINE),
+        rivals.section(options.rival),
         costs.section(),
         ranks.section(),
         growth.section(),

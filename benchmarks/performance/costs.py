@@ -3,10 +3,9 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.performance.processes import ROOT, probe, run, typical
+from benchmarks.performance.processes import EXAMPLES, probe, run, typical
 from benchmarks.performance.text import table
 
-EXAMPLES = ROOT / "dwr_fenicsx/examples"
 _PLATE = 'diffusion=0.1, source="exp(-50*((x - 0.3 - 0.2*t)^2 + (y - 0.6)^2))"'
 _SQUARE = [
     "mesh={cells=[4, 4]}",

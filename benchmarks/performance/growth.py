@@ -2,20 +2,44 @@
 
 import sys
 import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks.performance.processes import CONE, CUBE, probe, python, run, timed, typical
+from benchmarks.performance.processes import (
+    CONE,
+    CUBE,
+    EXAMPLES,
+    probe,
+    python,
+    run,
+    timed,
+    typical,
+)
 from benchmarks.performance.text import table
 
 MOST_GROWTH = 1.3
+_WILSON = EXAMPLES / "wilson_square.toml"
+_SERIES = {
+    "the cone, 2D": (CONE, 2, 1, 0, ((40, 64), (400, 64), (40, 204))),
+    "`cone_3d`": (CUBE, 3, 1, 0, ((8, 14), (80, 14), (8, 31))),
+    "`wilson_square`, nonlinear": (_WILSON, 2, 2, 1, ((16, 20), (160, 20), (16, 64))),
+}
+"""Each has a case, its dimension, both degrees, and the slabs and cells per side of three grids."""
 
 
-def _fixed_grids() -> str:
-    rows, sizes = [], ((40, 32), (400, 32), (40, 101))
+def _grown(case: Path, dimension: int, p: int, r: int, grids: Any) -> Iterator[list[object]]:
+    common = [
+        f"discretisation.space_degree={p}",
+        f"discretisation.time_degree={r}",
+        "adapt.loops=1",
+    ]
+    common += ['mesh={shape="box", lower=[0,0], upper=[1,1]}'] * (case == CONE)
     runs = [
-        typical(CONE, [*_square(n), f"time.slabs={slabs}", "adapt.loops=1"], rounds=1)
-        for slabs, n in sizes
+        typical(case, [*common, f"mesh.cells={[n] * dimension}", f"time.slabs={slabs}"], rounds=1)
+        for slabs, n in grids
     ]
     figures = np.array([(r.loops[0]["dofs"], sum(r.phases.values()), r.megabytes) for r in runs])
     for done, own in zip(runs, figures, strict=True):
@@ -23,18 +47,19 @@ def _fixed_grids() -> str:
         if max(seconds, memory) > MOST_GROWTH * unknowns:
             print(f"cost grows faster than {MOST_GROWTH} times the unknowns", file=sys.stderr)
         sized = loop["slabs"], f"{loop['max_cells']:,}", f"{loop['dofs']:,} ({unknowns:.1f}×)"
-        rows.append([*sized, f"{own[1]:.1f} ({seconds:.1f}×)", f"{own[2]:.0f} ({memory:.1f}×)"])
+        yield [*sized, f"{own[1]:.1f} ({seconds:.1f}×)", f"{own[2]:.0f} ({memory:.1f}×)"]
+
+
+def _fixed_grids() -> str:
+    rows = [[name, *row] for name, series in _SERIES.items() for row in _grown(*series)]
     return f"""\
 ## Growth
 
-One loop of the cone on fixed grids of the unit square, without start-up. Time and memory should
-grow at most {MOST_GROWTH} times as fast as the unknowns.
+One loop on fixed grids, without start-up: a first grid, then ten times its slabs, then ten times
+its cells. The nonlinear problem is on cG(2) and dG(1), the others on the default degrees. Time and
+memory should grow at most {MOST_GROWTH} times as fast as the unknowns.
 
-{table(["slabs", "cells", "unknowns", "seconds", "peak MB"], rows)}"""
-
-
-def _square(cells: int) -> list[str]:
-    return [f'mesh={{shape="box", lower=[0,0], upper=[1,1], cells=[{cells},{cells}]}}']
+{table(["problem", "slabs", "cells", "unknowns", "seconds", "peak MB"], rows)}"""
 
 
 def _multigrid() -> str:

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[2]
-CONE, CUBE = (
-    ROOT / "dwr_fenicsx/examples" / f"{n}.toml" for n in ("rotating_cone_strip", "cone_3d")
-)
+EXAMPLES = ROOT / "dwr_fenicsx/examples"
+CONE, CUBE = EXAMPLES / "rotating_cone_strip.toml", EXAMPLES / "cone_3d.toml"
 
 
 @dataclass(frozen=True)
