@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dwr_fenicsx.adapt.estimate import Estimate
+from dwr_fenicsx.adapt.trust import FEW_CELLS
 from dwr_fenicsx.grid.slab import Slab
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.solve.work import Degrees, choices, work
@@ -21,6 +22,8 @@ _WORTH_CHANGING = 1.3
 """The forecast is rough, and a new degree in space may have to be compiled."""
 _LEAST_GROWTH = 1.1
 """Of each of a loop's two sizes. No loop is smaller than the one before."""
+_PER_LOOP = 2.0
+"""By about so much a grid grows in a loop that only confirms the error bar."""
 _KEPT = 0.7
 """The share of a grid that stays, though the best grid would do without it."""
 _HELD_BACK = 0.6
@@ -68,10 +71,14 @@ def plan_degrees(
 
     def cost(pair: Degrees) -> float:
         growth = np.array([in_space[pair.space].growth, by_time[pair.time].growth])
+        growth = growth[: 1 if grid.model.stationary else 2]
+        if not grid.goals.knows_error:
+            # A bar is confirmed in the third loop at best, and in the second after a change.
+            least = _PER_LOOP ** (2 if pair != now or len(loops) == 1 else 1)
+            least = max(least, FEW_CELLS[grid.model.dimension] / sizes.prod())
+            growth = growth * max(least / growth.prod(), 1) ** (1 / len(growth))
         cells, slabs = growth * sizes if not grid.model.stationary else (growth[0] * sizes[0], 1)
         penalty = 1.0 if pair == now else _WORTH_CHANGING
-        if pair != now and len(loops) > 1 and growth.prod() < 4 and not grid.goals.knows_error:
-            penalty *= 1.5  # the error bar is wider just after a change, which may take a loop
         return penalty * work(grid.case, grid.model.residual, pair, cells, slabs)
 
     best = min((Degrees(*pair) for pair in product(in_space, by_time)), key=cost)
@@ -128,9 +135,10 @@ def _growth(roots: float, count: float, order: float, wanted: float) -> float:
 def _near(grid: SolverGrid, loops: list[Loop], kind: int) -> list[int]:
     """The degrees that the next loop may take, in space (0) or in time (1)."""
     old, beyond = grid.model.degrees[kind], _given_up(loops, kind)
-    return [own for own in choices(grid.case)[kind] if -1 <= own - old <= 2 and own < beyond] or [
-        old
-    ]
+    # From degree 2 in space, too few coefficients tell what degree 1 would lose.
+    lowest = old if kind == 0 and old == 2 else old - 1
+    near = [own for own in choices(grid.case)[kind] if lowest <= own <= old + 2 and own < beyond]
+    return near or [old]
 
 
 def _sizes(loop: Loop) -> np.ndarray:

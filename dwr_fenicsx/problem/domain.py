@@ -17,6 +17,7 @@ from dwr_fenicsx.geometry.simplices import (
     facets_within,
     measures,
     number_rows,
+    squared_edge_lengths,
 )
 from dwr_fenicsx.geometry.sphere import SphereMap
 from dwr_fenicsx.libraries import is_simplex
@@ -111,6 +112,14 @@ class Domain:
         corners = self.points[self.cells]
         squares = np.square(barycentric_gradients(corners)).sum(axis=2).max(axis=1)
         return self.size * float(np.average(squares, weights=measures(corners))) ** 0.5
+
+    @cached_property
+    def aspect_ratio(self) -> float:
+        """A cell's longest edge over its least height, as a geometric mean over its volume."""
+        corners = self.points[self.cells]
+        squares = np.square(barycentric_gradients(corners)).sum(axis=2).max(axis=1)
+        squares *= squared_edge_lengths(corners).max(axis=1)
+        return float(np.exp(np.average(np.log(squares), weights=measures(corners)) / 2))
 
     @cached_property
     def planes(self) -> list[np.ndarray]:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 from dolfinx.fem import Function, IntegralType
 from petsc4py import PETSc
@@ -75,13 +74,15 @@ class Assembler:
         form = self._form(role)
         if self._live.comm.size == 1 and role is not Role.BOUNDARY_MASS:
             return self._serial_matrix(form, into)
+        from dolfinx.fem import petsc  # slow to import, and most runs do without
+
         if into is not None:
             into.petsc.zeroEntries()
         elif self._pattern is None or role is Role.BOUNDARY_MASS:
-            into = Matrix(dolfinx.fem.petsc.create_matrix(form))
+            into = Matrix(petsc.create_matrix(form))
         else:
             into = Matrix(self._pattern.duplicate(copy=False))
-        dolfinx.fem.petsc.assemble_matrix(into.petsc, form)
+        petsc.assemble_matrix(into.petsc, form)
         into.petsc.assemble()
         if self._pattern is None and role is not Role.BOUNDARY_MASS:
             self._pattern = copy.copy(into.petsc)  # another reference, and no second matrix

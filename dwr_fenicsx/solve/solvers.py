@@ -23,6 +23,8 @@ from dwr_fenicsx.symbolic.graph import ZERO
 Unknown = Literal["primal", "reference", "dual"]
 DIRECT_UP_TO = {1: np.inf, 2: 400_000, 3: 8_000}
 """By dimension, the unknowns in space up to which factorising beats multigrid."""
+FLAT, _DIRECT_IF_FLAT = 100, 100_000
+"""Multigrid hardly converges in cells of a greater aspect ratio, so more are factorised."""
 SOLVERS_KEPT = 4
 _REUSED_FROM = 300
 """The unknowns in space from which iterating with an old factorisation beats a new one."""
@@ -53,8 +55,10 @@ def method_for(model: Model, unknowns: float) -> Method:
     method = model.case.solver.method
     if method != "auto":
         return method
-    is_scalar = len(model.residual.components) == 1
-    return "amg" if is_scalar and unknowns > DIRECT_UP_TO[model.dimension] else "direct"
+    if len(model.residual.components) > 1 or unknowns <= DIRECT_UP_TO[model.dimension]:
+        return "direct"
+    is_flat = unknowns <= _DIRECT_IF_FLAT and model.problem.domain.aspect_ratio > FLAT
+    return "direct" if is_flat else "amg"
 
 
 @dataclass

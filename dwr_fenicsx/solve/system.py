@@ -101,13 +101,13 @@ class SlabSystem:
                 )
             return matrix
         offsets, columns, _ = first.matrix.rows()
-        entries = np.stack([own.matrix.rows()[2] for own in self.products], axis=1)
-        if self.sparse:
+        entries = np.array([own.matrix.rows()[2] for own in self.products])
+        if self.sparse and not (kept := entries.any(axis=0)).all():
             rows = np.repeat(np.arange(*first.matrix.petsc.getOwnershipRange()), np.diff(offsets))
-            kept = entries.any(axis=1) | (rows == columns)
+            kept |= rows == columns
             offsets = np.append(0, np.cumsum(kept))[offsets].astype(PETSc.IntType)
-            columns, entries = columns[kept], entries[kept]
-        values = entries @ np.array([own.table.ravel() for own in self.products])
+            columns, entries = columns[kept], entries.compress(kept, axis=1)
+        values = entries.T @ np.array([own.table.ravel() for own in self.products])
         size, comm = (modes * (len(offsets) - 1), None), first.matrix.petsc.comm
         if modes == 1:
             return PETSc.Mat().createAIJ(

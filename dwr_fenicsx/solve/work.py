@@ -56,6 +56,8 @@ def first_degrees(case: Case, residual: Residual) -> Degrees:
     if time := problem.time:
         slabs = time.slabs if time.step is None else (time.end - time.start) / time.step
     p, r = _FIRST_IN_SPACE[problem.domain.dimension], _FIRST_IN_TIME
+    if not time and problem.domain.dimension == 2:
+        p -= 1  # corners lead the error here, and grading them takes as many cells on any degree
     # A degree is lowered first where the grid is fine already.
     one_lower = (p, r - 1) if cells <= _FEW_CELLS else (p - 1, r - 1)
     for wanted, limit in (

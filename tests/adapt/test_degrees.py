@@ -111,7 +111,7 @@ def test_loops_that_fall_slowly_cap_the_order_of_every_degree(tmp_path):
     changes = ["time=", "equation={source=1}", "goal={type='mean'}"]
     with dwr.create_grid(dwr.load_case(tmp_path / "case.toml", changes)) as grid:
         slow, fast = (
-            [loop(i, 4.0 ** (-order * i), 100 * 4**i, 3) for i in range(3)] for order in (1, 3)
+            [loop(i, 4.0 ** (-order * i), 100 * 4**i, 2) for i in range(3)] for order in (1, 2)
         )
         assert degrees._orders_seen(grid, slow)[0] == pytest.approx(1)
         assert degrees._orders_seen(grid, fast)[0] == np.inf

@@ -2,6 +2,7 @@
 
 from mpi4py import MPI  # noqa: F401
 
+import numpy as np
 import pytest
 
 import dwr_fenicsx as dwr
@@ -98,6 +99,13 @@ FOIL = """
 """
 
 
-def test_multigrid_does_not_stop_early_in_thin_cells(run_case):
+def test_thin_cells_are_factorised_from_the_start(run_case):
+    result, series = run_case(FOIL), 0.03514425
+    assert result.estimate == pytest.approx(series - result.value, rel=0.1)
+    assert not result.notes
+
+
+def test_multigrid_does_not_stop_early_in_thin_cells(run_case, monkeypatch):
+    monkeypatch.setattr(solvers, "FLAT", np.inf)
     result, series = run_case(FOIL), 0.03514425
     assert result.estimate == pytest.approx(series - result.value, rel=0.1)
