@@ -113,6 +113,10 @@ def _threshold(comm: MPI.Comm, sizes: np.ndarray, weights: np.ndarray, wanted: f
     falling, held = sizes[order], np.append(0.0, np.cumsum(weights[order]))
     largest = comm.allreduce(sizes.max(initial=0), MPI.MAX)
     low, high = -200.0, 1.0
+    if comm.size == 1 and largest > 0:  # what the search below would find, so that ties fall alike
+        exact, step = np.append(falling, 0)[np.searchsorted(held, wanted) - 1], (high - low) / 1e9
+        power = np.log2(max(exact / largest, 2**low))
+        return float(largest * np.exp2(low + step * np.floor((power - low) / step)))
     for _ in range(3):  # few reductions, each for a thousand trial sizes
         powers = np.linspace(low, high, 1001)
         above = np.searchsorted(-falling, -largest * np.exp2(powers), side="right")
