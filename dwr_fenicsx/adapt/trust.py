@@ -12,6 +12,7 @@ from math import inf, sqrt
 from dwr_fenicsx.adapt.resolution import RESOLVED
 from dwr_fenicsx.history import Loop
 from dwr_fenicsx.solve.model import Model
+from dwr_fenicsx.solve.newton import STAGNATION
 from dwr_fenicsx.symbolic.features import features, is_plane
 from dwr_fenicsx.symbolic.graph import ordered
 from dwr_fenicsx.symbolic.unknowns import has_unknown
@@ -48,7 +49,8 @@ class Limits:
     The value has its ``rounding``, and an estimate below the ``noise`` need not fall any further.
     Of an error norm the reference sees the share ``seen``, and grids of ``few_cells`` prove
     nothing. The error is not believed to fall below ``least_rate`` times an earlier one. In thin
-    cells, rounding may leave as much as ``thin_noise``, which shows as the data's error.
+    cells, rounding may leave as much as ``thin_noise``, and at a kink Newton's method as much as
+    ``stagnation``. Both show as the data's error.
     """
 
     rounding: float = 0.0
@@ -57,6 +59,7 @@ class Limits:
     few_cells: int = 0
     least_rate: float = 0.0
     thin_noise: float = 0.0
+    stagnation: float = 0.0
 
     @classmethod
     def of(cls, model: Model, is_norm: bool, magnitude: float) -> "Limits":
@@ -73,7 +76,8 @@ class Limits:
         cells, least_rate = FEW_CELLS[model.dimension], FALLEN_AT_KINKS * kinked
         condition = model.high.degree**4 * model.problem.domain.thinness**2
         thin = min(_PRECISION * condition, _MOST_NOISE) * magnitude
-        return cls(ROUNDING * magnitude, noise * magnitude, seen, cells, least_rate, thin)
+        newton = 0.0 if model.residual.is_linear else STAGNATION * magnitude
+        return cls(ROUNDING * magnitude, noise * magnitude, seen, cells, least_rate, thin, newton)
 
 
 def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
@@ -92,7 +96,8 @@ def error_bar(loops: list[Loop], limits: Limits) -> ErrorBar:
     if not confirmed and noise <= limits.noise and last.dofs != loops[-2:][0].dofs:
         bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-2:])) + limits.rounding, True
     noise = max(loop.indicated for loop in loops[-3:])
-    if len(loops) > 2 and noise <= limits.thin_noise and all(map(_is_of_data, loops[-2:])):
+    left_by_solvers = max(limits.thin_noise, 0.0 if confirmed else limits.stagnation)
+    if len(loops) > 2 and noise <= left_by_solvers and all(map(_is_of_data, loops[-2:])):
         bound, confirmed = ON_UNSEEN * (noise + _drift(loops[-3:])) + limits.rounding, True
     return ErrorBar(bound, confirmed and is_resolved(last))
 

@@ -23,7 +23,7 @@ _QUICK = 0.3
 """A factorisation serves while each step is at most this share of the one before."""
 _WORN = 8
 """A factorisation that needed more steps than this is not kept for the next slab."""
-_STAGNATION = 1e-5
+STAGNATION = 1e-5
 """A step this small that cannot be improved is rounding, or a kink. The estimate counts it."""
 _SMALL_CHANGE = 0.05
 """Dirichlet values that differ from the guess by less than this share are simply written in."""
@@ -120,7 +120,7 @@ class Newton:
             )
             self.forget()
             if rest:
-                found = self.solve(stage, state, length, _STAGNATION, _MOST_PER_STAGE)
+                found = self.solve(stage, state, length, STAGNATION, _MOST_PER_STAGE)
             elif (found := self.solve(stage, state, length, tolerance)) is not None:
                 return found
             if found is not None:
@@ -152,7 +152,7 @@ class Newton:
                     if self._steps > _WORN:
                         self.forget()
                     return state - step
-                if is_fresh and size <= _STAGNATION and moved < 2:
+                if is_fresh and size <= STAGNATION and moved < 2:
                     return state
                 if moved == 1 and is_fresh:
                     return None

@@ -113,3 +113,27 @@ def test_a_run_that_gives_up_unconfirmed_claims_no_bar(run_case):
         """
     )
     assert result.status == "limit" and "± unknown" in repr(result)
+
+
+def test_what_newton_leaves_at_a_kink_need_not_fall():
+    level = loops([1e-7, 1.1e-7, 0.9e-7], estimate_space=0, estimate_data=1e-7)
+    assert not trust.error_bar(level, LIMITS).confirmed
+    bar = trust.error_bar(level, replace(LIMITS, stagnation=1e-5))
+    assert bar.confirmed and bar.bound == pytest.approx(2.2e-7, rel=1e-3)
+    of_the_grid = loops([1e-7, 1.1e-7, 0.9e-7])
+    assert not trust.error_bar(of_the_grid, replace(LIMITS, stagnation=1e-5)).confirmed
+
+
+DEAD_CORE = """
+    mesh = { lower = [0], upper = [1], cells = [5] }
+    equation = { source = "-59.25925925925925*sqrt(u)" }
+    boundary = [{ type = "dirichlet", value = 1, where = "x == 0", name = "wall" }]
+    goal = { type = "flux", boundary = "wall" }
+    discretisation = { space_degree = 3 }
+    adapt = { tolerance = 0.068 }
+"""
+
+
+def test_a_dead_core_converges_though_newton_stagnates(meets):
+    result = meets(-80 / 9, DEAD_CORE, loops=10)
+    assert abs(result.value + 80 / 9) <= result.loops[-1].bound
