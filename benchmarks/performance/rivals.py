@@ -60,7 +60,13 @@ goes to these phases:
 
 `bridge` is singular along edges. The rival's bricks are long and thin there, whereas bisection
 keeps our tetrahedra about as wide as long, so each level of grading doubles the cells along an
-edge. The dual is then solved on all of them with one more degree."""
+edge. The dual is then solved on all of them with one more degree.
+
+`laser` takes four loops where the rival takes three levels, and a quarter of its time is start-up.
+In `flame`, the rival takes the reaction explicitly and so factorises once for each level. We solve
+by Newton's method, and assemble and factorise anew as the front moves, for the dual too.
+
+[The method](method.md#automatic-degrees) compares `"auto"` with the best fixed degrees."""
 _STATED = """\
 The rival's times are **a stated baseline, not measured by this script**: NGSolve 6.2 took that long
 on the machine of this page. `--rival COMMAND` times `COMMAND PROBLEM TOLERANCE` instead."""
