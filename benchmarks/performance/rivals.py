@@ -26,17 +26,17 @@ class Heat:
 
 HEATS = {
     "laser": Heat(
-        CASES / "laser.toml", 1e-4, "P4, fine along the spot's path; Crank-Nicolson", 0.0
+        CASES / "laser.toml", 1e-4, "P4, fine along the spot's path; Crank-Nicolson", 2.4
     ),
-    "bridge": Heat(CASES / "bridge.toml", 1e-5, "Q3 bricks, graded towards the edges", 0.0),
+    "bridge": Heat(CASES / "bridge.toml", 1e-5, "Q3 bricks, graded towards the edges", 4.9),
     "fire": Heat(
         EXAMPLES / "fire_section.toml",
         0.02,
         "P3, graded towards the fire; BDF2, growing steps",
-        0.0,
+        5.2,
     ),
     "flame": Heat(
-        EXAMPLES / "flame.toml", 1e-4, "P3, graded at the corners; BDF2, explicit reaction", 0.0
+        EXAMPLES / "flame.toml", 1e-4, "P3, graded at the corners; BDF2, explicit reaction", 69.8
     ),
 }
 TEXT = """\
@@ -62,7 +62,7 @@ goes to these phases:
 keeps our tetrahedra about as wide as long, so each level of grading doubles the cells along an
 edge. The dual is then solved on all of them with one more degree.
 
-`laser` takes four loops where the rival takes three levels, and a quarter of its time is start-up.
+`laser` takes four loops where the rival takes three levels, and a third of its time is start-up.
 In `flame`, the rival takes the reaction explicitly and so factorises once for each level. We solve
 by Newton's method, and assemble and factorise anew as the front moves, for the dual too.
 
