@@ -1,6 +1,7 @@
 """What launchers tell a process, with the variables that the real ones were seen to set."""
 
 import os
+import platform
 import pty
 import subprocess
 import sys
@@ -73,3 +74,26 @@ def test_the_terminal_that_open_mpi_gives_a_rank_does_not_count(ranks, seen):
     assert os.read(ours, 100).startswith(seen)
     os.close(ours)
     os.close(theirs)
+
+
+KEPT_MEGABYTES = """
+import resource
+from dwr_fenicsx.cli import launch
+
+def resident():
+    with open("/proc/self/statm") as file:
+        return int(file.read().split()[1]) * resource.getpagesize() // 2**20
+
+launch.keep_freed_memory()
+before = resident()
+len(b"x" * 64 * 2**20)
+print(resident() - before)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+@pytest.mark.parametrize(("variables", "kept"), [({}, True), ({"MALLOC_MMAP_MAX_": "99"}, False)])
+def test_a_freed_block_is_kept_unless_the_user_tunes_malloc(variables, kept):
+    command = [sys.executable, "-c", KEPT_MEGABYTES]
+    megabytes = int(subprocess.check_output(command, env=os.environ | variables))
+    assert (megabytes > 32) == kept

@@ -38,7 +38,7 @@ def _grown(case: Path, dimension: int, p: int, r: int, grids: Any) -> Iterator[l
     ]
     common += ['mesh={shape="box", lower=[0,0], upper=[1,1]}'] * (case == CONE)
     runs = [
-        typical(case, [*common, f"mesh.cells={[n] * dimension}", f"time.slabs={slabs}"], rounds=1)
+        typical(case, [*common, f"mesh.cells={[n] * dimension}", f"time.slabs={slabs}"])
         for slabs, n in grids
     ]
     figures = np.array([(r.loops[0]["dofs"], sum(r.phases.values()), r.megabytes) for r in runs])
@@ -56,8 +56,9 @@ def _fixed_grids() -> str:
 ## Growth
 
 One loop on fixed grids, without start-up: a first grid, then ten times its slabs, then ten times
-its cells. The nonlinear problem is on cG(2) and dG(1), the others on the default degrees. Time and
-memory should grow at most {MOST_GROWTH} times as fast as the unknowns.
+its cells. The nonlinear problem is on cG(2) and dG(1), the others on the default degrees. Each time
+is the median of three runs. Time and memory should grow at most {MOST_GROWTH} times as fast as the
+unknowns.
 
 {table(["problem", "slabs", "cells", "unknowns", "seconds", "peak MB"], rows)}"""
 

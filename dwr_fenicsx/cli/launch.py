@@ -1,5 +1,6 @@
-"""Starting the process: threads, MPI, and whether FEniCSx is there."""
+"""Starting the process: threads, memory, MPI, and whether FEniCSx is there."""
 
+import ctypes
 import os
 import sys
 from importlib.util import find_spec
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # glibc's malloc.h
 _NO_DOLFINX = """\
 FEniCSx is not installed: {python} finds no {missing}. Get it in one of these ways:
   pip     {python} -m pip install "dolfinx-solver-real==0.11.0.post0" setuptools
@@ -38,6 +40,19 @@ def prepare_environment() -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if launcher.mpich_ranks_here() > (cores or 1):
         os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large blocks. The user's own ``MALLOC_MMAP_MAX_`` stands.
+
+    Each slab frees and asks again for arrays of the same sizes. By default those above 32 MB go
+    back to the system, and return by one page fault for every 4 kB.
+    """
+    if sys.platform != "linux" or "MALLOC_MMAP_MAX_" in os.environ:
+        return
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def require_dolfinx() -> None:

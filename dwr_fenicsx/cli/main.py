@@ -48,6 +48,7 @@ def main(words: Sequence[str] | None = None) -> int:
 def program() -> NoReturn:
     """``main`` as a whole process."""
     launch.prepare_environment()
+    launch.keep_freed_memory()
     # Imports make a million objects that live for ever; searching them for cycles is wasted.
     gc.disable()
     code = main()
