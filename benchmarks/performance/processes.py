@@ -74,11 +74,11 @@ def run(
     return Measured(done.seconds, done.megabytes, done.printed, loops)
 
 
-def typical(case: Path, settings: Sequence[str], ranks: int = 1, rounds: int = 3) -> Measured:
-    """The run of median time, once the forms are compiled."""
+def typical(case: Path, settings: Sequence[str], ranks: int = 1) -> Measured:
+    """Of three runs the one of median time, once the forms are compiled."""
     run(case, [*settings, "adapt.loops=1"])
-    runs = sorted((run(case, settings, ranks) for _ in range(rounds)), key=lambda r: r.seconds)
-    return runs[rounds // 2]
+    runs = sorted((run(case, settings, ranks) for _ in range(3)), key=lambda r: r.seconds)
+    return runs[1]
 
 
 def probe(name: str, case: Path, settings: Sequence[str], ranks: int = 1) -> Any:

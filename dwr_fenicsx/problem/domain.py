@@ -109,17 +109,20 @@ class Domain:
     @cached_property
     def thinness(self) -> float:
         """Its size over the height of its cells, as a root mean square over its volume."""
-        corners = self.points[self.cells]
-        squares = np.square(barycentric_gradients(corners)).sum(axis=2).max(axis=1)
-        return self.size * float(np.average(squares, weights=measures(corners))) ** 0.5
+        volumes = measures(self.points[self.cells])
+        return self.size * float(np.average(self._inverse_squared_heights, weights=volumes)) ** 0.5
 
     @cached_property
     def aspect_ratio(self) -> float:
         """A cell's longest edge over its least height, as a geometric mean over its volume."""
         corners = self.points[self.cells]
-        squares = np.square(barycentric_gradients(corners)).sum(axis=2).max(axis=1)
-        squares *= squared_edge_lengths(corners).max(axis=1)
+        squares = self._inverse_squared_heights * squared_edge_lengths(corners).max(axis=1)
         return float(np.exp(np.average(np.log(squares), weights=measures(corners)) / 2))
+
+    @cached_property
+    def _inverse_squared_heights(self) -> np.ndarray:
+        """Of each cell's least height."""
+        return np.square(barycentric_gradients(self.points[self.cells])).sum(axis=2).max(axis=1)
 
     @cached_property
     def planes(self) -> list[np.ndarray]:
