@@ -1,12 +1,14 @@
 """The paper's marking: each rule on given numbers, and then on grids."""
 
+from types import SimpleNamespace
+
 from mpi4py import MPI
 
 import numpy as np
 import pytest
 
 import dwr_fenicsx as dwr
-from dwr_fenicsx.adapt.fractions import choose_cells, mark_uniformly
+from dwr_fenicsx.adapt.fractions import _threshold, choose_cells, mark_uniformly
 
 SIZES = np.array([1.0, 40, 2, 25, 0, 15, 3, 10, 4, 0])  # their sum is 100, and their mean 10
 HILL = """
@@ -181,3 +183,16 @@ def test_the_bottom_fraction_takes_back_cells_that_matter_little(tmp_path):
             dwr.refine(grid, dwr.mark(grid, found[-1]))
     assert found[1].dofs < 0.8 * found[0].dofs
     assert found[1].error < 1.1 * found[0].error
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_one_rank_chooses_the_cells_that_the_search_of_several_would(seed):
+    random = np.random.default_rng(seed)
+    sizes = random.choice(np.append(10 ** random.uniform(-12, 0, 30), 0), 100)
+    several = SimpleNamespace(size=2, allreduce=MPI.COMM_SELF.allreduce)
+    for weights in (sizes, np.ones(len(sizes))):
+        wanted = random.uniform(0, 1.1) * weights.sum()
+        direct, searched = (
+            _threshold(comm, sizes, weights, wanted) for comm in (MPI.COMM_SELF, several)
+        )
+        assert np.array_equal(sizes >= direct, sizes >= searched)
