@@ -8,6 +8,7 @@ from benchmarks.performance.processes import CONE, CUBE, Measured, probe, typica
 from benchmarks.performance.text import table
 
 MANY_SLABS = ["adapt.tolerance=4e-4"]
+LARGE_SLABS = ["adapt.tolerance=3e-3", "discretisation={space_degree=1, time_degree=0}"]
 _SEQUENTIAL = ("primal", "dual")
 _BY_SLAB = ("data", "goal", "estimate")
 _BY_MESH = ("meshes", "matrices", "factorisation", "transfer", "refinement")
@@ -56,7 +57,7 @@ meshes are large enough to be split too; that is PETSc's domain decomposition, a
 
 def section() -> str:
     many = [typical(CONE, MANY_SLABS, ranks) for ranks in (1, 2)]
-    large = [typical(CUBE, ["adapt.tolerance=3e-3"], ranks) for ranks in (1, 2)]
+    large = [typical(CUBE, LARGE_SLABS, ranks) for ranks in (1, 2)]
     rows = [
         [
             name,
@@ -66,7 +67,7 @@ def section() -> str:
             f"{two.seconds:.1f}",
             f"{one.seconds / two.seconds:.2f}",
         ]
-        for name, (one, two) in (("many slabs: the cone, 4e-4", many), ("cone_3d, 3e-3", large))
+        for name, (one, two) in (("many slabs: the cone, 4e-4", many), ("cone_3d, P1, 3e-3", large))
     ]
     head = ["case", "slabs × most cells", "ranks per slab", "1 rank, s", "2 ranks, s", "speed-up"]
     method = "Each time is the median of three runs."
