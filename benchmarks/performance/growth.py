@@ -60,7 +60,11 @@ its cells. The nonlinear problem is on cG(2) and dG(1), the others on the defaul
 is the median of three runs. Time and memory should grow at most {MOST_GROWTH} times as fast as the
 unknowns.
 
-{table(["problem", "slabs", "cells", "unknowns", "seconds", "peak MB"], rows)}"""
+{table(["problem", "slabs", "cells", "unknowns", "seconds", "peak MB"], rows)}
+
+Ten times the cells in 3D is at that limit, and passes it in some runs. Two parts grow faster than
+the unknowns there: the linear solves, and dolfinx's copying of the coefficients for every interior
+facet, which takes 250 MB for each slab's estimate on the largest grid."""
 
 
 def _multigrid() -> str:

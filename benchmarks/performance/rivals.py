@@ -26,17 +26,17 @@ class Heat:
 
 HEATS = {
     "laser": Heat(
-        CASES / "laser.toml", 1e-4, "P4, fine along the spot's path; Crank-Nicolson", 2.4
+        CASES / "laser.toml", 1e-4, "P4, fine along the spot's path; Crank-Nicolson", 1.7
     ),
-    "bridge": Heat(CASES / "bridge.toml", 1e-5, "Q3 bricks, graded towards the edges", 4.9),
+    "bridge": Heat(CASES / "bridge.toml", 1e-5, "Q3 bricks, graded towards the edges", 3.9),
     "fire": Heat(
         EXAMPLES / "fire_section.toml",
         0.02,
         "P3, graded towards the fire; BDF2, growing steps",
-        5.2,
+        4.5,
     ),
     "flame": Heat(
-        EXAMPLES / "flame.toml", 1e-4, "P3, graded at the corners; BDF2, explicit reaction", 69.8
+        EXAMPLES / "flame.toml", 1e-4, "P3, graded at the corners; BDF2, explicit reaction", 51.1
     ),
 }
 TEXT = """\
